@@ -14,6 +14,10 @@ from pystrat.models.epidemic.running import Paths, run
 from pystrat.models.inputs import guesses
 
 _NUDGE = 1e-4
+# The rough fit may have emptied a pool that other draws have not. Against so small a pool, they would be oversteered.
+_LEAST_POOL = 0.3
+# Through weeks without counts the rough fit lives on imports and forgets its past, but other draws may not.
+_LEAST_KEPT, _LEAST_GROWN = 0.95, 0.7
 
 
 def _pull(
@@ -46,9 +50,8 @@ def _pull(
     return [size, information * (noise**2 + 1 / size), change]
 
 
-def _delay(stream: streams.Stream) -> np.ndarray:
+def _delay(follow: np.ndarray) -> np.ndarray:
     """Return the share of a stream's counts that comes 0, 1, 2, ... weeks after the infection."""
-    follow = guesses.response(stream)[0]
     return follow.sum(axis=0) / (follow.sum() + 1e-300)
 
 
@@ -57,7 +60,7 @@ def _reports(epidemic: Epidemic, observed: xr.Dataset, one: xr.Dataset) -> dict[
     lead = streams.fitted(epidemic)[0]
     seen = np.mean(counts.ends(observed, lead.name), axis=0).T
     expected, effect = np.maximum(one[f"expected_{lead.name}"].values.T, 1e-6), one["reporting_effect"].values
-    delay = _delay(lead)
+    delay = _delay(guesses.response(lead)[0])
     delay = delay[: np.searchsorted(delay.cumsum(), 0.99) + 1]
     return {
         "rough_reports": expected,
@@ -74,7 +77,8 @@ def _pulls(epidemic: Epidemic, observed: xr.Dataset, one: xr.Dataset, infections
     for index, stream in enumerate(streams.fitted(epidemic)):
         if f"expected_{stream.name}" not in one:
             break
-        (follow, lasting), share = guesses.response(stream), _delay(stream)
+        follow, lasting = guesses.response(stream)
+        share = _delay(follow)
         if stream.lagged:
             share = streams.delay_shares(one[f"{stream.name}_delay_weeks"].values)
         parts = (stream.band_share * (follow.sum(axis=1) + 1e-12))[..., None] * infections + 1e-300
@@ -140,7 +144,7 @@ def _depletion(
                 for weights in constant["ramp"].values.T
             ]
         )
-        / np.maximum(pool, epidemic.strata.merge(running.least_pool(epidemic), 0)).T
+        / np.maximum(pool, _LEAST_POOL * np.abs(pool[0]) + 1e-6).T
     )
     matters = (depleted * constant["ratio_sd"].values[..., None]).max() > 0.02
     return {
@@ -180,6 +184,9 @@ def linearised(epidemic: Epidemic, observed: xr.Dataset, guess: xr.Dataset) -> d
     size, weight, change, part = _pulls(epidemic, observed, one, infections.T)
     ratio, shared = ascertainment.by_time(epidemic.constant, guess)[0], level.mean(axis=1, keepdims=True)
     response = _response(epidemic, path, strata.merge(people, 1), days_weight)
+    reports = _reports(epidemic, observed, one)
+    unseen = ~reports["rough_seen"].any(axis=0)
+    response[2:, unseen] = np.maximum(response[2:, unseen], [[_LEAST_KEPT], [_LEAST_GROWN]])
     # Imports matter in a week if ten times the rough fit's would be a fiftieth of an age's infections.
     quiet = np.flatnonzero((local < 0.998).any(axis=0))
     mixing = epidemic.constant["contacts"].values / epidemic.population + 1e-30
@@ -206,5 +213,5 @@ def linearised(epidemic: Epidemic, observed: xr.Dataset, guess: xr.Dataset) -> d
         "rough_carry": (strata.merge(carry, 1) / ratio).T + 1e-30,
         "rough_response": response,
         "rough_local": part[0, 0] * (local * infections.T).sum(axis=0) / (infections.sum(axis=1) + 1e-300),
-        **_reports(epidemic, observed, one),
+        **reports,
     }

@@ -26,12 +26,10 @@ from pystrat.models.epidemic.running import Paths
 from pystrat.models.result import sample_stats
 
 _CAREFUL = (0.97, 0.995, 0.999)  # target_accept after divergences
-_SPARSE = (
-    8  # With so many weeks of unknown Rt draws nearly always diverge, so the first run is careful already.
-)
-_AIM = (
-    2 * diagnostics.ESS_LIMIT
-)  # With fewer effective draws, some element misses the check of R-hat by chance.
+# With so many weeks of unknown Rt some draws nearly always diverge, so the first run is careful already.
+_SPARSE = 8
+# With fewer effective draws, some element misses the check of R-hat by chance.
+_AIM = 2 * diagnostics.ESS_LIMIT
 _MOST_THIN = 8
 
 
