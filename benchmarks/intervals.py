@@ -71,6 +71,8 @@ def one_epidemic(number: int, settings: dict[str, Any], *, seed: int) -> pd.Data
         "last Rt": rt[-1],
         "weekly shares": weekly.mean(),
         "last shares": weekly[-1].mean(),
+        # Among a handful of ill people, most pairs of ages have a true share of exactly 0.
+        "with 10 infections": weekly[-1].mean() if caused[-1].sum() >= 10 else np.nan,
         "whole shares": _held(
             whole / whole.sum(["infected", "infector"]), caused.sum(axis=0) / caused.sum()
         ).mean(),
