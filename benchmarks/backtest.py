@@ -1,119 +1,184 @@
-"""Our forecasts for Germany beside those of the European Forecast Hub.
+"""Nowcasts and forecasts beside those of two hubs, each date on the data of that day.
 
-    python benchmarks/backtest.py tune DIR    choose the forecast settings, on data before March 2021 alone
-    python benchmarks/backtest.py hub DIR     run the hub's origins with the defaults
+    python benchmarks/backtest.py DIR [--method M] [ROW ...]
 
-The second needs the hub's forecasts and truth in $PYSTRAT_DATA/forecast_hub.
+The rows of the tuning period are ``tuning`` together. The others are later seasons. PYSTRAT_DATA holds the data.
 """
 
-import itertools
+import argparse
 import os
-import sys
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 import pystrat as ps
-from pystrat.analysis.backtest import BASELINE, Backtest, persistence
-from pystrat.analysis.scoring import truth_table
+from pystrat.analysis.backtest import BASELINE, Backtest
 from pystrat.core import weeks
 from pystrat.io.example import AGES
-from pystrat.models.forecast import TARGETS
 
-TUNING = weeks.week_range("2020-W22", "2021-W04")  # The last target, 2021-W08, ends on 28 February.
-HUB = weeks.week_range("2021-W13", "2021-W37")  # The hub's forecasts were made in the week after each.
-MODELS = ["EuroCOVIDhub-ensemble", "HZI-AgeExtendedSEIR", "epiforecasts-EpiNow2"]
-GRID = {"step_scale": (0.5, 0.75, 1.0), "reversion": (0.0, 0.5), "noise_correlation": (0.0, 0.7)}
-SHOWN = ["model", "target_type", "n", "relative_wis", "interval_coverage_50", "interval_coverage_90"]
+DATA = Path(os.environ["PYSTRAT_DATA"])
+SAMPLER = ps.Sampler(chains=2, draws=300)  # For the compartment model, whose weight is at most a half.
+SEVEN = ["0.025", "0.1", "0.25", "0.5", "0.75", "0.9", "0.975"]
+Rows = list[dict[str, Any]]
 
 
-def run(origins: list[str], folder: Path, sampler: ps.Sampler) -> Backtest:
-    """Deaths are dated by their report, like the hub's. Table 1's ratios were not known at the time."""
-    return ps.backtest(
+@dataclass(frozen=True)
+class Runner:
+    folder: Path
+    method: str
+
+    def __call__(self, name: str, model: Any, counts: Any, origins: list[str], **data: Any) -> Backtest:
+        options = {"forecast": {"method": self.method}, "sampler": SAMPLER, "seed": 1}
+        return ps.backtest(model, counts, origins, self.folder / name, **options, **data)
+
+
+def row(name: str, table: pd.DataFrame, truth: pd.DataFrame, level: float, **options: Any) -> dict[str, Any]:
+    """Score our quantiles, with the coverage of the central interval of probability ``level``."""
+    ours = table[table["model_id"] == "pystrat"]
+    ends = ours.merge(truth.rename(columns={"target_type": "target"})).dropna(subset="observed")
+    lower, upper = (ends[ends["output_type_id"] == f"{end:g}"] for end in ((1 - level) / 2, (1 + level) / 2))
+    inside = (lower["value"].to_numpy() <= lower["observed"]) & (
+        lower["observed"] <= upper["value"].to_numpy()
+    )
+    found = ps.score(ours, truth, **options).iloc[0]
+    counts = {"dates": ours["reference_date"].nunique(), "n": found["n"]}
+    return {"row": name, **counts, "wis": found["wis"], "level": level, "coverage": inside.mean()}
+
+
+def covid_2021(run: Runner) -> Rows:
+    """RKI's final counts by age, with deaths by week of report, relative to persistence."""
+    result = run(
+        "covid-2021",
         ps.SEIRS("DE", "DE"),
-        ps.datasets.cases(ages=AGES),
-        origins,
-        folder,
+        ps.datasets.cases(ages=AGES).sel(week=slice("2020-W10", None)),
+        weeks.week_range("2021-W13", "2021-W37"),
         deaths=ps.datasets.path("severity/COVID-19-Todesfaelle_Altersgruppen.csv"),
         vaccinations=ps.datasets.doses().sel(dose="complete", drop=True),
-        sampler=sampler,
-        seed=1,
     )
-
-
-def relative(forecasts: pd.DataFrame, truth: pd.DataFrame, by: list[str], **options: Any) -> pd.DataFrame:
-    """Score one model, with its WIS relative to persistence on the forecasts that both made."""
-    scores = ps.score(forecasts, truth, by=by, where={"age_group": "all"}, baseline=BASELINE, **options)
-    return scores[scores["model"] != BASELINE].rename(columns={"wis_scaled_relative_skill": "relative_wis"})
-
-
-def tune(folder: Path) -> None:
-    """Rank the settings by their mean relative WIS on the log scale, which weighs small and large weeks alike."""
-    result = run(TUNING, folder, ps.Sampler(chains=2, warmup=140, draws=250))
-    fits = [ps.load(folder / file) for file in result.fits["file"]]
-    baseline = result.forecasts.query("model_id == @BASELINE and age_group == 'all'")
     rows = []
-    for values in itertools.product(*GRID.values()):
-        settings = dict(zip(GRID, values, strict=True))
-        ours = pd.concat([fit.forecast(4, **settings).to_hubverse() for fit in fits]).query(
-            "age_group == 'all'"
-        )
-        scores = relative(pd.concat([ours, baseline]), result.truth, ["model", "target_type"], scale="log")
-        coverage = dict(zip(scores["target_type"], scores["interval_coverage_90"], strict=True))
-        rows.append(settings | {"relative_wis": scores["relative_wis"].mean()} | coverage)
-    print(pd.DataFrame(rows).sort_values("relative_wis").to_string(index=False, float_format="%.3f"))
+    for target, scale in (("inc case", "log"), ("inc case", "natural"), ("inc death", "natural")):
+        table = result.forecasts.query("age_group == 'all' and target == @target")
+        baseline = ps.score(table[table["model_id"] == BASELINE], result.truth, scale=scale)["wis"].item()
+        found = row(f"German {target[4:]}s 2021, {scale} scale", table, result.truth, 0.9, scale=scale)
+        rows.append(found | {"relative": found["wis"] / baseline})
+    return rows
 
 
-def hub_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the hub's forecasts with our baseline on its series, and that series."""
-    data = Path(os.environ["PYSTRAT_DATA"]) / "forecast_hub"
-    jhu = pd.read_csv(data / "truth_jhu_germany_weekly.csv").query("vintage == 'final'")
-    theirs = pd.read_csv(data / "forecasts_germany_all_models.csv.gz").query(
-        "model in @MODELS and type == 'quantile'"
+def covid_2021_22(run: Runner) -> Rows:
+    """JHU's totals as they stood on each Monday, relative to the hub's baseline."""
+    hub = DATA / "forecast_hub"
+    vintages = pd.read_csv(hub / "truth_jhu_vintages_germany_2021_22.csv.gz").query(
+        "target_variable == 'inc case'"
     )
-    theirs = theirs[theirs["forecast_date"].map(lambda day: weeks.shift(day, -1)).isin(HUB)]
-    target = theirs["target"].str.split(" wk ahead ", expand=True)
-    columns = {"model_id": theirs["model"], "reference_date": theirs["forecast_date"], "target": target[1]}
-    columns |= {
-        "horizon": target[0].astype(int),
-        "target_end_date": theirs["target_end_date"],
-        "age_group": "all",
-    }
-    columns |= {
-        "output_type": "quantile",
-        "output_type_id": theirs["quantile"].astype(str),
-        "value": theirs["value"],
-    }
-    forecasts, truth = [pd.DataFrame(columns)], []
-    for stream in ("cases", "deaths"):
-        rows = jhu[jhu["target_variable"] == TARGETS[stream]]
-        axes = {"week": [weeks.as_week(day) for day in rows["target_end_date"]], "age": ["0+"]}
-        series = xr.DataArray(rows[["value"]].to_numpy(float), axes, attrs={"week_start": "sunday"})
-        forecasts += [persistence(series, stream, origin, 4) for origin in HUB]
-        truth.append(truth_table(series, stream))
-    return pd.concat(forecasts), pd.concat(truth)
-
-
-def hub(folder: Path) -> None:
-    result = run(HUB, folder, ps.Sampler(chains=2, warmup=200, draws=1000))
-    print(result.fits[["converged", "divergences", "rhat", "ess_bulk"]].astype(float).describe().round(3))
-    theirs, jhu = hub_tables()
-    pairs = [
-        (result.forecasts, result.truth),
-        *((theirs[theirs["model_id"].isin([m, BASELINE])], jhu) for m in MODELS),
+    mondays = [str(day.date()) for day in pd.date_range("2021-10-04", "2022-06-27", freq="7D")]
+    result = run("covid-2021-22", ps.SEIRS("DE", "DE"), ps.read_triangle(vintages), mondays)
+    truth = vintages.query("vintage == '2023-03-10'").rename(columns={"value": "observed"})
+    found = row(
+        "German cases 2021/22",
+        result.forecasts.query("age_group == 'all'"),
+        truth[["target_end_date", "observed"]],
+        0.9,
+    )
+    theirs = pd.read_csv(hub / "check_scores_germany_2021_22.csv").query("target_variable == 'inc case'")
+    return [
+        found
+        | {
+            "relative": found["wis"]
+            / theirs.query("model == 'EuroCOVIDhub-baseline' and horizon == 'all'")["wis"].item()
+        }
     ]
-    for scale in ("natural", "log"):
-        table = pd.concat(relative(*pair, ["model", "target_type"], scale=scale) for pair in pairs)
-        print(
-            f"\n{scale} scale\n{table[SHOWN].sort_values('target_type').to_string(index=False, float_format='%.3f')}"
+
+
+def respinow(series: str, disease: str, season: str, nowcast: bool = False) -> Callable[[Runner], Rows]:
+    """By age, on the Thursdays that the models of the reference scores share."""
+    folder, indicator = DATA / "respinow", series.partition("-")[2]
+
+    def thursdays(kind: str) -> list[str]:
+        reference = pd.read_csv(folder / "check_scores.csv").query(
+            f"benchmark == '{indicator} {season} {kind}'"
         )
-    table = pd.concat(relative(*pair, ["model", "target_type", "horizon"]) for pair in pairs)
-    print(table.pivot_table("relative_wis", ["target_type", "model"], "horizon").round(2))
+        made = pd.read_csv(
+            folder / ("paper_2023_24_forecasts.csv.gz" if kind == "paper" else "submissions.csv.gz")
+        )
+        made = made[(made["indicator"] == indicator) & made["model"].isin(reference["model"])]
+        made = made[
+            made["forecast_date"].between(reference["first_date"].min(), reference["last_date"].max())
+        ]
+        if kind != "paper":
+            made = made[(made["horizon"] <= 0) == (kind == "nowcast")]
+        models = made.groupby("forecast_date")["model"].nunique()
+        days = list(models.index[models == reference["model"].nunique()])
+        if len(days) != reference["dates"].max():
+            raise SystemExit(
+                f"{indicator} {season}: {len(days)} dates, not the {reference['dates'].max()} of the reference."
+            )
+        return days
+
+    def rows(run: Runner) -> Rows:
+        kinds = {"forecast": "paper", "nowcast": "paper"} if season == "2023/24" else {}
+        days = {kind: thursdays(kinds.get(kind, kind)) for kind in ["forecast", "nowcast"][: 1 + nowcast]}
+        triangle = ps.read_triangle(
+            folder / f"reporting_triangle-{series}.csv",
+            history=folder / f"latest_data-{series}.csv",
+            where={"location": "DE"},
+            max_delay=4,
+            report_lag=4,
+        )
+        origins = sorted({day for own in days.values() for day in own})
+        result = run(f"{indicator}-{season[:4]}", ps.Model(disease, "DE", "DE"), triangle, origins)
+        target = pd.read_csv(folder / f"target-{series}.csv").query("location == 'DE'")
+        truth = target.rename(columns={"date": "target_end_date", "value": "observed"})
+        truth = truth.assign(age_group=truth["age_group"].str.replace(r"\b0(?=\d)", "", regex=True))
+        found = []
+        for kind, own in days.items():
+            table = result.nowcasts if kind == "nowcast" else result.forecasts
+            table = table[
+                table["reference_date"].isin(
+                    [str(pd.Timestamp(day) - pd.Timedelta(days=4))[:10] for day in own]
+                )
+            ]
+            table = table[table["output_type_id"].isin(SEVEN) & (table["age_group"] != "all")]
+            found.append(
+                row(
+                    f"{indicator} {kind} by age {season}",
+                    table,
+                    truth[["target_end_date", "age_group", "observed"]],
+                    0.95,
+                )
+            )
+        return found
+
+    return rows
+
+
+ROWS = {
+    "covid-2021": covid_2021,
+    "sari-2023": respinow("icosari-sari", "influenza", "2023/24", nowcast=True),
+    "covid-2021-22": covid_2021_22,
+    "sari-2024": respinow("icosari-sari", "influenza", "2024/25", nowcast=True),
+    "sari-2025": respinow("icosari-sari", "influenza", "2025/26", nowcast=True),
+    "influenza-2024": respinow("survstat-influenza", "influenza", "2024/25"),
+    "rsv-2024": respinow("survstat-rsv", "rsv", "2024/25"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument(
+        "rows", nargs="*", default=list(ROWS), metavar="ROW", help=", ".join(["tuning", *ROWS])
+    )
+    parser.add_argument("--method", default="pooled")
+    options = parser.parse_intermixed_args()
+    warnings.simplefilter("ignore")
+    names = [name for given in options.rows for name in (list(ROWS)[:2] if given == "tuning" else [given])]
+    found = [one for name in names for one in ROWS[name](Runner(options.folder, options.method))]
+    print(pd.DataFrame(found).to_string(index=False, float_format="{:,.3f}".format, na_rep=""))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ps.DataWarning)
-    {"tune": tune, "hub": hub}[sys.argv[1]](Path(sys.argv[2]))
+    main()

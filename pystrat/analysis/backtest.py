@@ -1,4 +1,4 @@
-"""Backtests: refit at each origin on the data up to it, forecast, and score against persistence."""
+"""Backtests: refit at each origin on the data of that day, forecast, and score against persistence."""
 
 import dataclasses
 import functools
@@ -12,26 +12,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pystrat.analysis.batch import fit_many
-from pystrat.analysis.scoring import score, truth_table
+from pystrat.analysis.batch import Job, fit_many
+from pystrat.analysis.scoring import score
+from pystrat.analysis.truth import truth_table
 from pystrat.core import weeks as calendar
-from pystrat.core.errors import InputError
+from pystrat.core.errors import InputError, notice
 from pystrat.core.files import PathLike
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler
-from pystrat.models.forecast import TARGETS, Forecast
+from pystrat.io.triangles import Triangle, is_triangle, read_triangle
+from pystrat.models.epidemic.priors import Priors
+from pystrat.models.forecast import TARGETS, Forecast, checked
+from pystrat.models.general import forecasting
 from pystrat.models.general.model import Model
-from pystrat.models.inputs import marks
+from pystrat.models.inputs import histories, marks
 from pystrat.models.inputs import tables as inputs
 from pystrat.models.result import labelled, load
 from pystrat.models.seirs import SEIRS
+from pystrat.models.statistical import nowcast, sampling, trend
 
 BASELINE = "persistence"
 
 
 def persistence(counts: xr.DataArray, stream: str, origin: str, weeks: int) -> pd.DataFrame:
     """Forecast the last count, spread by sums of past weekly changes of either sign, as the hub's baseline does."""
-    past = pd.DataFrame(counts.sel(week=counts["week"] <= origin).transpose("week", "age").values).ffill()
+    known = counts.sel(week=counts["week"] <= origin).transpose("week", "age")
+    past = pd.DataFrame(known.values).ffill()
     changes = past.diff().iloc[1:].dropna().to_numpy()
     if not len(changes):
         raise InputError(
@@ -43,19 +49,23 @@ def persistence(counts: xr.DataArray, stream: str, origin: str, weeks: int) -> p
     )
     paths = past.to_numpy()[-1] + np.concatenate([steps, -steps]).cumsum(axis=1)
     future = calendar.week_range(calendar.shift(origin, 1), calendar.shift(origin, weeks))
-    draws = xr.Dataset({stream: labelled(paths[None], week=future, age=counts["age"].values)})
+    draws = labelled(paths[None], week=future, age=counts["age"].values)
     attrs = {"origin": origin, "week_start": counts.attrs.get("week_start", "monday")}
-    table = Forecast({"posterior": draws}, attrs).to_hubverse(model=BASELINE)
+    table = Forecast._of({stream: draws}, {stream: known}, attrs).to_hubverse(model=BASELINE)
     return table.assign(value=table["value"].clip(lower=0))
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """The ``forecasts`` of the model and of persistence (hubverse), the ``truth``, and a table of the ``fits``."""
+    """The ``forecasts`` of the model and of persistence (hubverse), the ``truth``, and a table of the ``fits``.
+
+    A triangle also gives ``nowcasts``, which :func:`pystrat.score` scores against the same truth.
+    """
 
     forecasts: pd.DataFrame
     truth: pd.DataFrame
     fits: pd.DataFrame
+    nowcasts: pd.DataFrame | None = None
 
     def scores(self, by: Sequence[str] = ("model", "target_type"), **options: Any) -> pd.DataFrame:
         """Score the totals, or each age if ``by`` holds ``age_group``; ``options`` go to :func:`pystrat.score`."""
@@ -64,8 +74,85 @@ class Backtest:
         return score(self.forecasts, self.truth, by=by, baseline=BASELINE, **options)
 
 
+def _read(source: Any, name: str, ages: Sequence[int] | None) -> Triangle | xr.DataArray:
+    """Read a stream once for all origins. Counts keep a stated total as the age ``all``."""
+    return read_triangle(source, ages=ages) if is_triangle(source) else inputs.read_whole(source, name, ages)
+
+
+def _known(sources: Mapping[str, Triangle | xr.DataArray], origin: WeekLike) -> tuple[str, dict[str, Any]]:
+    """Return an origin's last week, and each stream as far as it was known."""
+    lead = sources["cases"]
+    if isinstance(lead, Triangle):
+        day = lead._day(origin)
+        week = (
+            calendar.last_ended(day, lead.week_start) if calendar.is_day(origin) else calendar.as_week(origin)
+        )
+    else:
+        week = calendar.as_week(origin)
+    known: dict[str, Any] = {}
+    for name, source in sources.items():
+        if isinstance(source, Triangle):
+            known[name] = source.as_of(day if isinstance(lead, Triangle) else week)
+        elif (source["week"] <= week).any():
+            known[name] = source.sel(week=source["week"] <= week)
+    return week, known
+
+
+def _nowcast_or_nothing(
+    triangle: Triangle, name: str, sampler: Sampler, engine: str | None, *, seed: int
+) -> Any:
+    found = nowcast.completed(triangle, name, None, sampler=sampler, seed=seed, engine=engine)
+    return found if isinstance(found, nowcast.Nowcast) else pd.DataFrame({"awaited": [0]})
+
+
+@dataclass(frozen=True)
+class _Stages:
+    """Runs each kind of job for all origins, in a folder of its own."""
+
+    folder: Path
+    options: Mapping[str, Any]
+
+    def run(self, jobs: Mapping[str, Job], kind: str = "") -> tuple[pd.DataFrame, dict[str, Path]]:
+        """Return the table of the jobs, and the files of those that have a result to open."""
+        table = fit_many(jobs, self.folder / kind, **self.options)
+        files = zip(table["name"], table["file"].fillna(""), strict=True)
+        return table, {name: self.folder / kind / file for name, file in files if file.endswith(".nc")}
+
+
+def _nowcast_all(
+    known: dict[str, dict[str, Any]], stages: _Stages, sampler: Sampler, engine: str | None
+) -> pd.DataFrame:
+    """Put nowcasts in place of the triangles. An origin whose nowcast fails is taken out; return those failures."""
+    places = {
+        f"{origin}-{name}": (origin, name)
+        for origin, sources in known.items()
+        for name, source in sources.items()
+        if isinstance(source, Triangle)
+    }
+    if not places:
+        return pd.DataFrame()
+    jobs: dict[str, Job] = {
+        key: functools.partial(_nowcast_or_nothing, known[origin][name], name, sampler, engine)
+        for key, (origin, name) in places.items()
+    }
+    table, files = stages.run(jobs, "nowcasts")
+    for key, (origin, name) in places.items():
+        known[origin][name] = load(files[key]) if key in files else known[origin][name].latest()
+    failed = table[table["status"] == "failed"]
+    for key in failed["name"]:
+        known.pop(places[key][0], None)
+    return failed.assign(name=[places[key][0] for key in failed["name"]])
+
+
+def _from_origin(forecast: Forecast, origin: str) -> pd.DataFrame:
+    """Tabulate from the origin on. A forecast starts earlier if the last report was missing."""
+    forecast.attrs["origin"] = origin
+    table = forecast.to_hubverse()
+    return table if isinstance(forecast, nowcast.Nowcast) else table[table["horizon"] > 0]
+
+
 def backtest(
-    model: Model | SEIRS,
+    model: Model | SEIRS | None,
     cases: Any,
     origins: Sequence[WeekLike],
     folder: PathLike,
@@ -85,58 +172,121 @@ def backtest(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Backtest:
-    """Forecast ``weeks`` ahead from each origin, seeing nothing after it.
+    """Forecast ``weeks`` ahead from each origin, seeing all that was known then and nothing after it.
 
     Parameters
     ----------
+    model
+        ``None`` for the statistical forecast alone.
+    cases, admissions, deaths
+        Counts, or a :class:`Triangle`, which is cut to each origin's reports and nowcast.
     origins
-        The last week of data of each fit.
+        The last week of data of each fit. For a triangle, a day is the day on which the forecast is made.
     folder
         Where the fits are kept, so that a rerun resumes; see :func:`pystrat.fit_many`.
     window
-        The number of weeks that each fit covers. Earlier cases only set its initial immunity.
+        The number of weeks that each compartment fit covers. Earlier cases set its initial immunity, and the
+        statistical forecast learns from them.
     holidays, unreliable
         As for :meth:`Model.fit`; ``"last"`` is each fit's own last week.
     forecast
-        Further arguments of :meth:`Fit.forecast`.
+        Further arguments of :meth:`Fit.forecast`, such as ``method``.
     """
-    given = {"vaccinations": vaccinations, "admissions": admissions, "deaths": deaths}
-    tables = {name: inputs.read_stream(source, name) for name, source in given.items() if source is not None}
-    tables["cases"] = inputs.read_stream(cases, "cases", ages)
-    have, labels = list(tables["cases"]["week"].values), [calendar.as_week(origin) for origin in origins]
-    usable = have[inputs.LEAST_PERIODS - 1 :]
-    if not labels or not set(labels) <= set(usable):
-        raise InputError(f"origins: give weeks from {(usable or have)[0]} to {have[-1]}, earliest first.")
-    sampler = sampler or Sampler()
-    quiet = dataclasses.replace(sampler, progress=False, cores=sampler.cores or 1)
-
-    jobs = {}
-    for origin in labels:
-        known: dict[str, Any] = {
-            name: table.sel(week=table["week"] <= origin) for name, table in tables.items()
-        }
-        known = {name: table for name, table in known.items() if table.sizes["week"]}
-        start = max(calendar.shift(origin, 1 - window), have[0])
-        jobs[origin] = functools.partial(
-            model.fit,
-            **known,
-            start=start,
-            holidays=holidays,
-            unreliable=unreliable,
-            sampler=quiet,
-            engine=engine,
+    read = None if model is None else (model._general if isinstance(model, SEIRS) else model)._read
+    settings = dict(forecast or {})
+    week_start, own_seed = settings.pop("week_start", None), settings.pop("seed", None)
+    stated = settings.pop("method", None) or (None if model else "statistical")
+    method = forecasting.chosen(stated, settings, read is None or read.transmission == "drifting")
+    if model is None and method != "statistical":
+        raise InputError(
+            f"the method {method} needs a compartment model. Give one, or use the method statistical."
         )
-    fits = fit_many(jobs, folder, executor=executor, workers=workers, seed=seed, progress=sampler.progress)
-    finished = fits[fits["status"] != "failed"]
-    if finished.empty:
-        raise InputError(f"every fit failed. {fits['name'][0]}: {fits['message'][0]}")
+    checked(weeks, week_start or "monday")
+    given = {"cases": cases, "vaccinations": vaccinations, "admissions": admissions, "deaths": deaths}
+    sources = {
+        name: _read(source, name, ages if name == "cases" else None)
+        for name, source in given.items()
+        if source is not None
+    }
+    final = {
+        name: source.latest() if isinstance(source, Triangle) else source for name, source in sources.items()
+    }
+    have = list(final["cases"]["week"].values)
+    usable, cuts = have[inputs.LEAST_PERIODS - 1 :], [_known(sources, origin) for origin in origins]
+    if not cuts or not {week for week, _ in cuts} <= set(usable):
+        raise InputError(f"origins: give weeks from {(usable or have)[0]} to {have[-1]}, earliest first.")
+    known, sampler = dict(cuts), sampler or Sampler()
+    quiet = dataclasses.replace(sampler, progress=False, cores=sampler.cores or 1)
+    stages = _Stages(
+        Path(folder), {"executor": executor, "workers": workers, "seed": seed, "progress": sampler.progress}
+    )
+    failures = _nowcast_all(known, stages, sampling.beside(quiet), engine)
 
-    forecasts = []
-    for origin, file in zip(finished["name"], finished["file"], strict=True):
-        ahead = load(Path(folder) / file).forecast(weeks, **(forecast or {}))
-        forecasts += [
-            ahead.to_hubverse(),
-            *(persistence(tables[name], name, origin, weeks) for name in ahead.streams),
+    fit_jobs: dict[str, Job] = {}
+    trend_jobs: dict[str, Job] = {}
+    pasts, lengths = {}, {}
+    for origin, streams in known.items():
+        counted = {name: source for name, source in streams.items() if name in TARGETS}
+        pasts[origin] = histories.of_sources(
+            counted, None, unreliable, holidays, read.priors if read else Priors()
+        )
+        last = str(pasts[origin]["cases"]["week"].values[-1])
+        lengths[origin] = weeks + len(calendar.week_range(last, origin)) - 1
+        if model is not None and method != "statistical":
+            fit_jobs[origin] = functools.partial(
+                model.fit,
+                **streams,
+                start=max(calendar.shift(last, 1 - window), have[0]),
+                holidays=holidays,
+                unreliable=unreliable,
+                sampler=quiet,
+                engine=engine,
+            )
+        learned = {
+            name: past
+            for name, past in pasts[origin].items()
+            if method == "statistical" or trend.enough(past)
+        }
+        if method != "mechanistic" and learned:
+            trend_jobs[origin] = functools.partial(
+                trend.forecast, learned, lengths[origin], week_start, sampling.beside(quiet), engine
+            )
+    runs, trends = stages.run(trend_jobs, "statistical") if trend_jobs else (pd.DataFrame(), {})
+    runs, fits = (
+        stages.run(fit_jobs) if fit_jobs else (runs.assign(file="statistical/" + runs.get("file", "")), {})
+    )
+    runs = pd.concat([part for part in (runs, failures) if len(part)], ignore_index=True)
+    if not fits and not trends:
+        raise InputError(f"every fit failed. {runs['name'][0]}: {runs['message'][0]}")
+    if method == "pooled" and (alone := [origin for origin in trends if origin not in fits]):
+        notice(
+            f"the forecasts from {', '.join(alone)} are statistical alone, since the compartment model's fit failed."
+        )
+
+    forecasts, nowcasts = [], []
+    for origin in (origin for origin in known if origin in fits or origin in trends):
+        ahead = load(trends[origin]) if origin in trends else None
+        if origin in fits:
+            fit = load(fits[origin])
+            run_seed = fit.attrs["seed"] if own_seed is None else own_seed
+            ahead = forecasting.joined(
+                fit,
+                forecasting.mechanistic_forecast(fit, lengths[origin], week_start, run_seed, settings),
+                ahead,
+            )
+        assert ahead is not None
+        forecasts.append(_from_origin(ahead, origin))
+        for name in ahead.streams:
+            past = pasts[origin][name]
+            forecasts.append(persistence(past["counts"].assign_attrs(past.attrs), name, origin, weeks))
+        nowcasts += [
+            _from_origin(one, origin) for one in known[origin].values() if isinstance(one, nowcast.Nowcast)
         ]
-    truth = [truth_table(table, name) for name, table in tables.items() if name in TARGETS]
-    return Backtest(pd.concat(forecasts, ignore_index=True), pd.concat(truth, ignore_index=True), fits)
+    final |= {
+        name: source.latest(complete=True) for name, source in sources.items() if isinstance(source, Triangle)
+    }
+    truth = [truth_table(table, name) for name, table in final.items() if name in TARGETS]
+    tables = [
+        pd.concat(parts, ignore_index=True) if parts else None for parts in (forecasts, truth, nowcasts)
+    ]
+    return Backtest(tables[0], tables[1], runs, tables[2])

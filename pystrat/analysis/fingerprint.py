@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pystrat.models.result import Result
+
 
 def _parts(value: Any) -> list[Any] | None:
     """Take a compound value apart; ``None`` for a plain one."""
@@ -28,6 +30,8 @@ def _parts(value: Any) -> list[Any] | None:
         ]
     if isinstance(value, xr.DataArray | xr.Dataset):
         return [value.to_dict("array")]
+    if isinstance(value, Result):
+        return [value.posterior, value.groups.get("observed_data")]
     if isinstance(value, pd.DataFrame | pd.Series):
         return [value.to_csv(float_format="%.17g")]
     if isinstance(value, np.ndarray):

@@ -5,72 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from pystrat.analysis import scores
-from pystrat.core import ages
+from pystrat.analysis.truth import with_truth
+from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.io import hub
-from pystrat.io.counts import read_counts
-from pystrat.io.reader.options import some
-from pystrat.models.forecast import LEVELS, TARGETS, Forecast, end_date, with_total
-
-
-def truth_table(counts: xr.DataArray, stream: str) -> pd.DataFrame:
-    """Lay counts by week and age out as a hub's truth, their total included."""
-    table = with_total(counts.transpose("week", "age")).to_dataframe("observed").reset_index()
-    ends = [end_date(week, counts.attrs.get("week_start", "monday")) for week in table["week"]]
-    columns = {"target_type": TARGETS[stream], "target_end_date": ends, "age_group": table["age"]}
-    return pd.DataFrame({**columns, "observed": table["observed"]})
-
-
-def _truth(source: Any, table: pd.DataFrame, where: hub.Where) -> pd.DataFrame:
-    """Read a hub's table of observations, or the counts that a pystrat forecast was fitted to."""
-    streams = [name for name, target in TARGETS.items() if target in set(table.get("target_type", []))]
-    ours = len(streams) == 1 and "age_group" in table
-    if (truth := hub.read_truth(source, by_date=not ours)) is not None:
-        return hub.select(truth, where)
-    if not ours:
-        raise InputError(
-            "truth: a table of counts serves one target of a pystrat forecast. Choose it, as in "
-            "--where 'target_type=inc case', or give a table with target_end_date and value."
-        )
-    bands = set(table["age_group"]) - {"all"}
-    return truth_table(read_counts(source, ages=sorted(ages.bounds(bands)) or [0]), streams[0])
-
-
-def _restore_zeros(truth: pd.DataFrame, table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Match the location ``1`` to ``01``, whose zero a spreadsheet dropped from one of the tables."""
-    if "location" not in truth or "location" not in table:
-        return truth
-    theirs, ours = (set(each["location"]) for each in (truth, table))
-    same: dict[str, str] = {}
-    for code in filter(str.isdecimal, ours - theirs):
-        alike = [
-            [c for c in sorted(codes) if c.isdecimal() and int(c) == int(code)] for codes in (theirs, ours)
-        ]
-        if alike[0] and max(map(len, alike)) > 1:
-            raise InputError(
-                f"{name}: has the location {' and '.join(alike[0])}, and the forecasts have {' and '.join(alike[1])}. "
-                "Write the codes alike, with their leading zeros."
-            )
-        same |= dict.fromkeys(alike[0], code)
-    if same:
-        notice(f"{name}: locations such as {min(same)} are taken to be the forecasts' {same[min(same)]}.")
-    return truth.assign(location=truth["location"].replace(same))
-
-
-def _check_weekly(truth: pd.DataFrame, table: pd.DataFrame, name: str) -> None:
-    """One day's count is no observation of a week."""
-    theirs, ours = (
-        pd.to_datetime(each["target_end_date"], errors="coerce").dt.day_of_week.nunique()
-        for each in (truth, table)
-    )
-    if theirs > 2 and ours == 1:
-        raise InputError(
-            f"{name}: is by day, and the forecasts are by week. Sum it to weeks; if each row is a whole week's "
-            "value, pass --column target_end_date=date."
-        )
+from pystrat.models.forecast import LEVELS, Forecast
 
 
 def _check_observed(table: pd.DataFrame, units: list[str], source: str) -> None:
@@ -87,38 +28,6 @@ def _check_observed(table: pd.DataFrame, units: list[str], source: str) -> None:
             f"{source}, line {row.name}: observed is {row['observed']:.10g} for {what}, "
             f"but {first['observed']:.10g} on line {first.name}. Correct one, or give the observations with --truth."
         )
-
-
-def _with_truth(table: pd.DataFrame, source: Any, where: hub.Where) -> tuple[pd.DataFrame, list[str]]:
-    truth = _truth(source, table, where)
-    name, by_date = truth.attrs.get("source", "truth"), truth.attrs.get("by_date")
-    truth = _restore_zeros(truth, table, name)
-    keys = [column for column in truth if column in table and column != "observed"]
-    if "target_end_date" not in keys:
-        raise InputError("forecasts: no column target_end_date to match the truth by. Add it.")
-    if by_date:
-        _check_weekly(truth, table, name)
-    for column in keys:
-        if len(truth) and not set(truth[column]) & set(table[column]):
-            theirs, ours = (some(sorted(map(str, set(each[column]))), 4) for each in (truth, table))
-            raise InputError(
-                f"{name}: no forecast has an observation, as {column} is {theirs} here and {ours} in the forecasts. "
-                "Write them alike, or give another truth."
-            )
-    for column in ("target_type", "age_group", "location"):
-        if column in table and column not in keys and table[column].nunique() > 1:
-            raise InputError(
-                f"{name}: the forecasts differ in {column}, but the truth has no such column. Add it."
-            )
-    distinct = truth.drop_duplicates([*keys, "observed"])
-    if distinct.duplicated(keys).any():
-        spare = [column for column in truth if column not in (*keys, "observed")] or ["COLUMN"]
-        raise InputError(
-            f"{name}, line {distinct.index[distinct.duplicated(keys)][0]}: a second value for the same "
-            f"{', '.join(keys)}. Choose one, as in --where {spare[0]}=VALUE."
-        )
-    found = table[keys].merge(distinct[[*keys, "observed"]], how="left", on=keys)
-    return table.assign(observed=found["observed"].to_numpy()), list(truth)
 
 
 def _blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -221,13 +130,14 @@ def score(
     Parameters
     ----------
     forecasts
-        A :class:`Forecast`, or a file or DataFrame in the layout of the hubverse, the European Forecast Hub or
-        scoringutils.
+        A :class:`Forecast`, or a file, a folder of files or a DataFrame in the layout of the hubverse, RESPINOW, the
+        European Forecast Hub or scoringutils.
     truth
-        A table with ``target_end_date`` (or ``date``) and a value, or counts by week and age. Not needed if
+        A table with ``target_end_date`` (or ``date``) and a value, counts by week and age, or a triangle. Not needed if
         the forecasts have a column ``observed``.
     by
-        The columns within which scores are averaged; ``None`` gives a row for each forecast.
+        The columns within which scores are averaged; ``None`` gives a row for each forecast. Totals are never
+        averaged with age groups: where both occur, a column ``ages`` keeps them apart.
     where
         Values to keep, by column of the forecasts or the truth.
     quantiles
@@ -251,7 +161,7 @@ def score(
     table = hub.select(table, where or {})
     truth_columns: list[str] = []
     if truth is not None and len(table):
-        table, truth_columns = _with_truth(table, truth, where or {})
+        table, truth_columns = with_truth(table, truth, where or {})
     groups = units if by is None else [by] if isinstance(by, str) else list(by)
     for names, valid in ((groups, units), (where or {}, [*units, *truth_columns])):
         for name in names:
@@ -260,6 +170,11 @@ def score(
     if baseline is not None and baseline not in set(table["model"]):
         raise unknown("baseline model", baseline, table["model"].unique(), source)
 
+    if "age_group" in units and "age_group" not in groups:
+        totals = hub.totals(table["age_group"])
+        if totals.any() and not totals.all():  # A total's scores are several times its parts'.
+            table["ages"] = np.where(totals, TOTAL, "by age")
+            units, groups = [*units, "ages"], [*groups, "ages"]
     _check_observed(table, units, source)
     table = table.assign(forecast=table.groupby(units).ngroup())
     dropped = {"have no observation": table["observed"].isna()}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pystrat.cli.options import triangle_of
 from pystrat.core.errors import DataWarning, InputError, unknown
 from pystrat.core.files import require_folder
 
@@ -26,6 +27,7 @@ class FitRequest:
     """The parsed options of ``pystrat fit``: the arguments of ``Model``, and those of its ``fit``."""
 
     cases: Sequence[Path]
+    late: dict[str, Any] = dataclasses.field(default_factory=lambda: {"stated": False, "ages": None})
     output: Path
     settings: dict[str, Any]
     streams: dict[str, Any]
@@ -39,7 +41,19 @@ class FitRequest:
 
     def fit(self) -> "Fit":
         """Build the model and fit it."""
-        return self.model().fit(list(self.cases) or None, **self.streams, **self.options)
+        model, cases = self.model(), triangle_of(list(self.cases) or None, **self.late)
+        as_of = self.late.get("as_of")
+        return model.fit(cases, **known_on(self.streams, as_of), **self.options)
+
+
+def known_on(streams: dict[str, Any], day: str | None) -> dict[str, Any]:
+    """Cut the further streams that are triangles to a day."""
+    from pystrat.io.triangles import is_triangle, read_triangle
+
+    return {
+        name: read_triangle(source, as_of=day) if day and is_triangle(source) else source
+        for name, source in streams.items()
+    }
 
 
 def make_sampler(**given: Any) -> "Sampler":
@@ -100,7 +114,7 @@ def parse_overrides(model: Any, texts: Sequence[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def _kept_notices() -> Iterator[list[str]]:
+def kept_notices() -> Iterator[list[str]]:
     """Collect the notices about the data, while still showing each as it comes."""
     notes: list[str] = []
     with warnings.catch_warnings():
@@ -125,7 +139,7 @@ def fit_and_report(
     from pystrat.report.html import write_outputs
 
     require_folder(output)
-    with _kept_notices() as notes:
+    with kept_notices() as notes:
         result = fit()
     found = write_outputs(result, output, title if isinstance(title, str) else title(result), notes, truth)
     checks = result.diagnostics()

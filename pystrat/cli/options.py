@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -76,6 +76,32 @@ FixedInputs = Annotated[
         "--fixed-inputs", help="Take stays, shares and contacts as exact, which narrows the intervals."
     ),
 ]
+AsOf = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Use only the reports that were known on this day.")
+]
+IsTriangle = Annotated[
+    bool,
+    typer.Option("--triangle", help="CASES is a reporting triangle, where its header does not show that."),
+]
+History = Annotated[
+    Path | None, typer.Option(help="Counts for the weeks before a triangle, to learn the season.")
+]
+MaxDelay = Annotated[int | None, typer.Option(help="Leave out reports that are more weeks late.")]
+ReportLag = Annotated[
+    int, typer.Option(help="For columns of delays: days from a week's end to its first report.")
+]
+ForecastMethod = Annotated[
+    str | None, typer.Option("--method", metavar="pooled|mechanistic|statistical", help="Default: pooled.")
+]
+Hub = Annotated[
+    str | None, typer.Option(metavar="tasks.json|respinow|european", help="Write and check this hub's file.")
+]
+HubTask = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--task", metavar="NAME=VALUE", help="A task id of the hub, such as location=DE or target=sari."
+    ),
+]
 Weeks = Annotated[int, typer.Option(help="Weeks to forecast.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Local processes for many fits. Default: one per processor.")
@@ -83,6 +109,15 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run many fits on this Dask scheduler.")
 ]
+
+
+def triangle_of(cases: Any, *, stated: bool, ages: str | None, **given: Any) -> Any:
+    """Read the cases as a triangle if the user says so, or gives an option that only a triangle has."""
+    if not stated and not any(given.values()):
+        return cases
+    from pystrat.io.triangles import read_triangle
+
+    return read_triangle(cases, ages=parse_ages(ages), **given)
 
 
 def parse_ages(text: str | None) -> list[int] | None:

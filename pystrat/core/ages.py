@@ -11,6 +11,7 @@ import xarray as xr
 from pystrat.core.errors import InputError
 
 _LABEL = re.compile(r"(\d+)(?:-(\d+)|(\+))?")
+TOTAL = "all"  # Where a total stands beside the bands, it is the last.
 _OLDEST = 100  # An open band is taken to end here when it has to be split evenly.
 
 

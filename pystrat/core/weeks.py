@@ -40,6 +40,21 @@ def last_day(when: WeekLike) -> dt.date:
     return first_day(when) + dt.timedelta(days=6 if is_week else 0)
 
 
+def is_day(when: WeekLike) -> bool:
+    """Tell a day from a week."""
+    return first_day(when) == last_day(when)
+
+
+def end_day(week: str, week_start: str) -> dt.date:
+    """Return a week's last day: Sunday, or Saturday for weeks that start on Sunday."""
+    return last_day(str(week)) - dt.timedelta(days=week_start == "sunday")
+
+
+def last_ended(day: dt.date, week_start: str) -> str:
+    """Label the last week that is over by the end of a day."""
+    return week_of(day - dt.timedelta(days=6 - (week_start == "sunday")))
+
+
 def as_week(when: WeekLike) -> str:
     """Give the canonical label of a week, or of the week that holds a date."""
     return week_of(first_day(when))

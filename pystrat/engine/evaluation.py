@@ -14,7 +14,7 @@ from pystrat.engine.served import Served
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.types import Arrays, Program, split_columns
 
-_SERVED = ("drifting", "constant", "simulate")  # Their parameters have no constraints.
+_SERVED = ("drifting", "constant", "simulate", "trend", "nowcast")  # Their parameters have no constraints.
 
 
 def evaluator(program: str | Path, data: Mapping[str, Any], seed: int = 0) -> Served | Interpreted:

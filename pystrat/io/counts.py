@@ -162,7 +162,31 @@ def with_notes(source: Any, asked: Mapping[str, Any]) -> tuple[xr.DataArray, Seq
     kept = sources[0].attrs if isinstance(sources[0], xr.DataArray) and len(sources) == 1 else {}
     left_out = float(sum(note.unknown for note in notes) + kept.get("left_out", 0))
     result.attrs = {**kept, "source": name, "week_start": parts[0].week_start, "left_out": left_out}
+    if any(note.own_total for note in notes):
+        result.attrs["own_total"] = 1
     return result, notes
+
+
+def stated_total(source: Any, counts: xr.DataArray, **options: Any) -> xr.DataArray | None:
+    """Return the weekly total that a table states, if the ``counts`` that were read from it do not sum to that."""
+    if not counts.attrs.get("own_total") or isinstance(unwrap(source)[0], xr.DataArray):
+        return None
+    try:
+        total = with_notes(source, {**options, "ages": [0], "total_alone": True})[0]
+    except (
+        InputError
+    ):  # Such as totals for several regions that overlap. The ages have been read all the same.
+        return None
+    return total.isel(age=0).reset_coords(drop=True).reindex(week=counts["week"])
+
+
+def appended(counts: xr.DataArray, total: xr.DataArray | None) -> xr.DataArray:
+    """Put a total, if there is one, after the ages as ``all``."""
+    if total is None:
+        return counts
+    longer = counts.reindex(age=[*counts["age"].values, bands.TOTAL])
+    longer.loc[{"age": bands.TOTAL}] = total.reindex(week=counts["week"]).values
+    return longer
 
 
 def _total(array: xr.DataArray) -> float:

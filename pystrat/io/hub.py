@@ -1,16 +1,21 @@
-"""Read forecasts in the layouts of the hubverse, the European Forecast Hub and scoringutils."""
+"""Read forecasts in the layouts of the hubverse, RESPINOW, the European Forecast Hub and scoringutils."""
 
+import functools
+import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
 from pystrat.io import tables
 from pystrat.io.evidence import Rows
 from pystrat.io.reader import time_labels
+from pystrat.io.source import Source, unwrap
 
 # What a normalised table has besides the columns that identify a forecast. A sample has no level.
 VALUES = ["level", "sample", "predicted", "observed"]
@@ -18,7 +23,7 @@ Where = Mapping[str, Any]
 
 _OLD_TARGET = re.compile(r"^(-?\d+) wk ahead (.+)$")
 _OBSERVED = ["observed", "observation", "oracle_value", "value"]
-_DATES = ("target_end_date", "reference_date", "forecast_date", "origin_date")
+_DATES = ("target_end_date", "reference_date", "forecast_date", "origin_date", "as_of")
 _SAME = {"model_id": "model", "target_variable": "target_type"}
 
 
@@ -68,8 +73,57 @@ def select(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     return table
 
 
+@functools.cache
+def age_key(label: str) -> str:
+    """Give one spelling to a hub's age group: a canonical band, ``all``, or the label itself if it is neither."""
+    label = re.sub(r"-(\d+)\.99$", r"-\1", label)
+    try:
+        band = tables.parse_age(label)
+    except InputError:
+        return label
+    return TOTAL if band == "0+" else band
+
+
+def totals(labels: pd.Series) -> pd.Series:
+    """Mark the age groups that are totals. Beside ``all``, ``0+`` is a model's only age group."""
+    return (
+        labels == TOTAL
+        if (labels == TOTAL).any() and (labels == "0+").any()
+        else labels.map(age_key) == TOTAL
+    )
+
+
+def _model_of(path: Path) -> str:
+    """Read the model from the name of a hub's file, which is in a folder of that name or follows the date."""
+    if path.parent.name and path.name.partition(".")[0].endswith(f"-{path.parent.name}"):
+        return path.parent.name
+    return match[1] if (match := re.match(r"\d{4}-\d\d-\d\d-([^.]+)", path.name)) else "model"
+
+
 def read_forecasts(source: Any) -> pd.DataFrame:
-    """Return one row per quantile or sample, indexed by line."""
+    """Return one row per quantile or sample, indexed by line. A folder stands for all of a hub's files in it."""
+    data, options = unwrap(source)
+    if not (isinstance(data, str | os.PathLike) and Path(data).is_dir()):
+        return _read_one(source)
+    files = sorted(
+        path for path in Path(data).rglob("????-??-??-*") if path.suffix in (".csv", ".gz", ".parquet")
+    )
+    if not files:
+        raise InputError(
+            f"{data}: holds no file that is named like 2024-10-17-team-model.csv. Give a hub's folder, or a file."
+        )
+    parts = [_read_one(Source(path, **options)) for path in files]
+    table = pd.concat(
+        part.set_axis([f"{line} of {path.name}" for line in part.index])
+        for path, part in zip(files, parts, strict=True)
+    )
+    labels = [name for name in table if name not in VALUES]
+    table[labels] = table[labels].fillna("")
+    table.attrs["source"] = str(data)
+    return table
+
+
+def _read_one(source: Any) -> pd.DataFrame:
     rows = Rows(source, "forecasts")
     value = _first(rows, ["predicted", "value"], "the forecast values")
     ident = _first(
@@ -87,7 +141,7 @@ def read_forecasts(source: Any) -> pd.DataFrame:
     levels = rows.table[[ident]][kind == "quantile"]
     table["level"] = pd.Series(tables.numbers(levels, ident), levels.index).round(9)
     if "model" not in table:
-        table.insert(0, "model", "model")
+        table.insert(0, "model", _model_of(Path(rows.name)))
 
     bare = table["predicted"].isna() & rows.text(ident).isin(["", "NA"])
     other = ~kind.isin(["quantile", "sample"])
@@ -125,6 +179,11 @@ def read_truth(source: Any, by_date: bool = False) -> pd.DataFrame | None:
             return None
         rows.table = rows.table.rename(columns={"date": "target_end_date"})
     value = _first(rows, _OBSERVED, "the observed values")
+    if (
+        "output_type" in rows.table
+    ):  # The hubverse's oracle output repeats a count as categories and thresholds.
+        rows.table = rows.table[~rows.text("output_type").isin(["pmf", "cdf"])]
+        rows.table = rows.table.drop(columns=["output_type", "output_type_id"], errors="ignore")
     table = _labels(rows, [value]).assign(observed=rows.numbers(value))
     table.attrs.update(source=rows.name, by_date=renamed)
     return table

@@ -18,7 +18,7 @@ from pystrat.models import diagnostics
 
 # What opens each kind of saved result: a module of ``pystrat.models``, which names its class ``RESULT``.
 _SAVED = {name: name for name in ("seird", "immunity", "asilv", "relative_risk", "forecast", "scenario")}
-_SAVED |= {"compartments": "general.fit", "seirs": "general.fit"}
+_SAVED |= {"compartments": "general.fit", "seirs": "general.fit", "nowcast": "statistical.nowcast"}
 
 
 class Result:

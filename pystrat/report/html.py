@@ -1,24 +1,22 @@
 """One self-contained page with a fit's findings, diagnostics and plots."""
 
-import base64
-import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-import jinja2
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
-from pystrat.core.files import PathLike, atomic, write_csv
+from pystrat.analysis.backtest import Backtest
+from pystrat.core.files import PathLike, write_csv
 from pystrat.core.summaries import summarise
 from pystrat.models.epidemic import streams
+from pystrat.models.forecast import Forecast
 from pystrat.models.general.fit import Fit, sum_waves
-from pystrat.report import plots
+from pystrat.report import pages_ahead, plots
 from pystrat.report.assumptions import assumptions
 from pystrat.report.findings import findings
+from pystrat.report.page import Section, write_page
 
 
 def model_name(fit: Fit) -> str:
@@ -27,21 +25,6 @@ def model_name(fit: Fit) -> str:
     return {"rodiah": "SEIRS", "sir": "SIR", "seir": "SEIR", "rsv": "RSV"}.get(
         name, name[:1].upper() + name[1:]
     )
-
-
-class Section(NamedTuple):
-    """A heading, how to read what follows, a plot, and perhaps a table."""
-
-    heading: str
-    text: str
-    figure: Figure | None
-    table: pd.DataFrame | None = None
-
-
-def _png(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    return base64.b64encode(buffer.getvalue()).decode("ascii")
 
 
 def _ranges(table: pd.DataFrame, name: str, spec: str) -> list[str]:
@@ -126,6 +109,8 @@ def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[
         sections.append(
             Section("Who infects whom", text, plots.heat_maps(shares, plots.wave_titles(waves), share=True))
         )
+    if (nowcast := fit.nowcast()) is not None:
+        sections.append(pages_ahead.nowcast_section(nowcast))
     sections += [
         Section(
             "Fit to the cases"
@@ -177,12 +162,11 @@ def _write_page(
     notes: Sequence[str],
     truth: xr.Dataset,
 ) -> list[str]:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["png"] = _png
-    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     found = findings(fit, contributions)
     artefacts = json.loads(fit.groups["constant_data"].attrs.get("artefacts", "[]"))
-    page = template.render(
+    write_page(
+        "report.html",
+        path,
         title=title,
         assumptions=assumptions(fit),
         artefacts=artefacts,
@@ -196,14 +180,17 @@ def _write_page(
         checks=fit.diagnostics(),
         sections=_sections(fit, contributions, truth),
     )
-    with atomic(path) as partial:
-        partial.write_text(page, encoding="utf-8")
     return found
 
 
-def write_report(fit: Fit, path: PathLike, *, title: str | None = None, notes: Sequence[str] = ()) -> None:
-    """Write a fit's findings, diagnostics and plots as one HTML file that works offline."""
-    _write_page(fit, fit.contributions(), path, title or f"{model_name(fit)} fit", notes, xr.Dataset())
+def write_report(
+    fit: Fit | Forecast | Backtest, path: PathLike, *, title: str | None = None, notes: Sequence[str] = ()
+) -> None:
+    """Write the report of a fit, a nowcast, a forecast or a backtest as one HTML file that works offline."""
+    if isinstance(fit, Forecast | Backtest):
+        pages_ahead.write(fit, path, title, notes)
+    else:
+        _write_page(fit, fit.contributions(), path, title or f"{model_name(fit)} fit", notes, xr.Dataset())
 
 
 def write_outputs(
@@ -217,6 +204,7 @@ def write_outputs(
     tables = {name: fit.summary(name) if name in fit.posterior else None for name in names}
     tables |= {
         "contributions": summarise(contributions),
+        "nowcast": nowcast.table() if (nowcast := fit.nowcast()) else None,
         "ascertainment_learned": fit.ascertainment_summary() if "ascertainment" in fit.posterior else None,
         "serology": fit.survey_summary() if "seroprevalence" in fit.posterior else None,
         "school_share": summarise(fit.schools()["share"]) if "school_scaling" in fit.posterior else None,

@@ -13,13 +13,17 @@ from pystrat.models.epidemic import streams
 from pystrat.models.general.fit import Fit, Waves
 from pystrat.models.result import thin
 from pystrat.report import style
-from pystrat.report.plots_forecast import fan
+from pystrat.report.plots_backtest import backtest, coverage, scores
+from pystrat.report.plots_forecast import delays, fan
 from pystrat.report.plots_scenario import scenario
 from pystrat.report.plots_schools import schools
 
 __all__ = [
     "ascertainment",
+    "backtest",
     "contributions",
+    "coverage",
+    "delays",
     "fan",
     "fit_to_data",
     "force_of_infection",
@@ -30,6 +34,7 @@ __all__ = [
     "scaling",
     "scenario",
     "schools",
+    "scores",
     "serology",
 ]
 

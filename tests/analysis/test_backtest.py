@@ -5,7 +5,7 @@ import pytest
 
 import pystrat as ps
 from pystrat.analysis.backtest import persistence
-from tests.support import epidemics
+from tests.support import epidemics, reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
@@ -32,6 +32,53 @@ def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
         forecasts(cases.where(cases["week"] <= "2020-W52", 7 * cases), "b"), original
     )
     assert not forecasts(cases.where(cases["week"] < "2020-W52", 2 * cases), "c").equals(original)
+
+
+def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
+    table = reports.long_table(reports.late_reports(14), known=False)
+    day, sampler = reports.thursday(9), ps.Sampler(chains=1, warmup=60, draws=30, progress=False)
+
+    def run(changed, folder):
+        triangle = table.assign(count=table["count"].mask(changed, 5 * table["count"]))
+        with ThreadPoolExecutor(1) as pool:
+            options = {"window": 6, "sampler": sampler, "seed": 1, "executor": pool}
+            result = ps.backtest(epidemics.model(), triangle, [day], tmp_path / folder, **options)
+        return pd.concat([result.nowcasts, result.forecasts])
+
+    original = run(table["count"] < 0, "a")
+    assert original.query("model_id == 'pystrat'")["horizon"].unique().tolist() == [-2, -1, 0, 1, 2, 3, 4]
+    pd.testing.assert_frame_equal(run(table["report_date"] > day, "b"), original)
+    assert not run((table["report_date"] == day) & (table["reference_date"] == "2023-12-03"), "c").equals(
+        original
+    )
+
+
+def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(tmp_path):
+    table = reports.seasons(4)
+    crowded = ps.Model("influenza", epidemics.POPULATION / 1000, epidemics.CONTACTS)
+    with pytest.warns(UserWarning) as caught, ThreadPoolExecutor(1) as pool:
+        result = ps.backtest(crowded, table, ["2017-W04"], tmp_path, seed=1, executor=pool)
+    assert any("statistical alone" in str(one.message) for one in caught)
+    assert list(result.fits["status"]) == ["failed"]
+    assert result.scores().set_index("model").loc["pystrat", "wis_scaled_relative_skill"] < 0.6
+
+
+def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
+    table = reports.long_table(reports.late_reports(16), known=False)
+    table["report_date"] = table["report_date"].replace(
+        pd.Timestamp(reports.thursday(10)), pd.Timestamp(reports.thursday(11))
+    )
+    table.groupby(["reference_date", "report_date", "age"]).sum().to_csv(tmp_path / "late.csv")
+    days = ["--from", reports.thursday(9), "--to", reports.thursday(10), "--weeks", 2]
+    assert (
+        cli("backtest", tmp_path / "late.csv", "--method", "statistical", *days, "-o", tmp_path / "o")[0] == 0
+    )
+    ours = pd.read_csv(tmp_path / "o/forecasts.csv").query("model_id == 'pystrat'")
+    assert ours[["reference_date", "horizon", "target_end_date"]].drop_duplicates().values.tolist()[2:] == [
+        ["2023-12-17", 1, "2023-12-24"],
+        ["2023-12-17", 2, "2023-12-31"],
+    ]
+    assert (tmp_path / "o/report.html").read_text().count("<img") == 3
 
 
 def test_persistence_stays_at_the_last_count_and_widens():

@@ -1,5 +1,6 @@
 """``pystrat backtest``."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,16 +9,27 @@ from typer import Argument, Exit, Option
 from pystrat.cli import options
 from pystrat.cli.fitting import make_sampler, parse_overrides
 from pystrat.cli.reading import reads
-from pystrat.core.weeks import week_range
+from pystrat.core.errors import InputError
+from pystrat.core.weeks import first_day, is_day, last_day, week_range
 
 
-@reads("cases", "population", "contacts", "ascertainment", "vaccinations", "admissions", "deaths")
+@reads("cases", "population", "contacts", "ascertainment", "vaccinations", "admissions", "deaths", "history")
 def command(
-    cases: Annotated[list[Path], Argument(help="Reported cases by week and age. Several files are summed.")],
-    population: options.Population,
-    first: Annotated[str, Option("--from", help="The first origin: the last week that its fit sees.")],
+    cases: Annotated[
+        list[Path], Argument(help="Reported cases by week and age. Several files are summed. Or a triangle.")
+    ],
+    first: Annotated[
+        str,
+        Option(
+            "--from", help="The first origin: the last week that its fit sees, or for a triangle its day."
+        ),
+    ],
     last: Annotated[str, Option("--to", help="The last origin.")],
     output: options.OutDir,
+    population: Annotated[
+        str | None,
+        Option(metavar="FILE|CODE|NUMBER", help="People by age. The statistical method needs none."),
+    ] = None,
     contacts: options.Contacts = None,
     model: options.ModelFile = "rodiah",
     weeks: options.Weeks = 4,
@@ -34,6 +46,12 @@ def command(
     holidays: options.Holidays = None,
     unreliable: options.Unreliable = None,
     fixed_inputs: options.FixedInputs = False,
+    method: options.ForecastMethod = None,
+    triangle: options.IsTriangle = False,
+    as_of: options.AsOf = None,
+    history: options.History = None,
+    max_delay: options.MaxDelay = None,
+    report_lag: options.ReportLag = 0,
     chains: options.Chains = None,
     warmup: options.Warmup = None,
     draws: options.Draws = None,
@@ -46,7 +64,9 @@ def command(
     from pystrat.analysis.backtest import backtest
     from pystrat.analysis.executors import connect
     from pystrat.core.files import csv_text, write_csv
+    from pystrat.io.triangles import is_triangle
     from pystrat.models.general.model import Model
+    from pystrat.report.html import write_report
 
     settings: dict[str, Any] = parse_overrides(model, overrides or []) | {
         "ascertainment": ascertainment,
@@ -54,11 +74,24 @@ def command(
         "breaks": breaks or (),
         "fixed_inputs": fixed_inputs,
     }
+    if population is None and method != "statistical":
+        raise InputError("--population is missing. Give it, or use --method statistical.")
+    late = {"as_of": as_of, "history": history, "max_delay": max_delay, "report_lag": report_lag}
+    origins: list[Any] = week_range(first, last)
+    counts = options.triangle_of(list(cases), stated=triangle or is_triangle(list(cases)), ages=ages, **late)
+    if is_triangle(counts) and is_day(first):
+        origins = [
+            day
+            for week in range(len(origins))
+            if (day := first_day(first) + timedelta(weeks=week)) <= last_day(last)
+        ]
     with connect(scheduler) as executor:
         result = backtest(
-            Model(model, population, contacts, reporting_delay=reporting_delay, **settings),
-            list(cases),
-            week_range(first, last),
+            Model(model, population, contacts, reporting_delay=reporting_delay, **settings)
+            if population
+            else None,
+            counts,
+            origins,
             output / "fits",
             weeks=weeks,
             window=window,
@@ -68,19 +101,26 @@ def command(
             deaths=deaths,
             holidays=holidays,
             unreliable=unreliable,
+            forecast={"method": method},
             sampler=make_sampler(chains=chains, warmup=warmup, draws=draws),
             seed=seed,
             engine=engine,
             executor=executor,
             workers=workers,
         )
-    for name, table in {
+    tables = {
         "forecasts": result.forecasts,
         "truth": result.truth,
         "diagnostics": result.fits,
-    }.items():
-        write_csv(table, output / f"{name}.csv")
+        "nowcasts": result.nowcasts,
+    }
+    for name, table in tables.items():
+        if table is None:
+            (output / f"{name}.csv").unlink(missing_ok=True)  # An earlier run's would pass for this one's.
+        else:
+            write_csv(table, output / f"{name}.csv")
     write_csv(result.scores(["model", "target_type", "horizon"]), output / "scores.csv")
+    write_report(result, output / "report.html")
     print(csv_text(result.scores(), "%.6g"), end="")
     if (result.fits["status"] == "failed").any():
         raise Exit(1)

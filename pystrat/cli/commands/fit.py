@@ -29,7 +29,7 @@ _OWN_OPTIONS = (
 
 @reads(
     *("cases", "population", "contacts", "ascertainment", "vaccinations", "serology", "admissions", "deaths"),
-    *("enrolment", "school_contacts", "school_counts"),
+    *("enrolment", "school_contacts", "school_counts", "history"),
 )
 def command(
     attach: Attach,
@@ -68,6 +68,11 @@ def command(
     holidays: options.Holidays = None,
     unreliable: options.Unreliable = None,
     fixed_inputs: options.FixedInputs = False,
+    triangle: options.IsTriangle = False,
+    as_of: options.AsOf = None,
+    history: options.History = None,
+    max_delay: options.MaxDelay = None,
+    report_lag: options.ReportLag = 0,
     method: Annotated[str, Option(help="nuts, or least-squares for a preview in seconds.")] = "nuts",
     chains: options.Chains = None,
     warmup: options.Warmup = None,
@@ -97,8 +102,14 @@ def command(
         streams[name] = attach(name, Path(paths[0]))
     if not cases and (first := next((name for name in streams if name != "vaccinations"), None)):
         streams[first] = attach("cases", streams[first])
+    late = {"as_of": as_of, "history": history, "max_delay": max_delay, "report_lag": report_lag}
+    if (triangle or any(late.values())) and (by or not cases):
+        raise InputError(
+            "a triangle's options go with CASES, and not with --by. Fit each region with --where."
+        )
     request = FitRequest(
         cases=cases or [],
+        late=late | {"stated": triangle, "ages": ages},
         output=output,
         streams=streams,
         settings={

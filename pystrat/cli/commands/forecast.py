@@ -10,34 +10,56 @@ from pystrat.core.errors import InputError
 
 
 def command(
-    fit: Annotated[Path, Argument(help="A saved fit.")],
-    weeks: options.Weeks = 4,
+    fit: Annotated[Path, Argument(help="A saved fit or nowcast; or counts, for the statistical forecast.")],
+    weeks: Annotated[int | None, Option(help="Weeks to forecast. Default: 4, or as the hub asks.")] = None,
+    method: options.ForecastMethod = None,
     samples: Annotated[int, Option(min=0, help="Sample trajectories to add to the quantiles.")] = 0,
-    week_start: Annotated[str | None, Option(help="monday or sunday. Default: as in the data.")] = None,
-    model_id: Annotated[str, Option(help="The model's name in the table.")] = "pystrat",
-    plots: Annotated[Path | None, Option(metavar="DIR", help="Folder for fan charts.")] = None,
+    week_start: Annotated[
+        str | None, Option(help="monday or sunday. Default: as in the data or the hub.")
+    ] = None,
+    model_id: Annotated[
+        str, Option(help="The model's name in the table; for a hub, team-model.")
+    ] = "pystrat",
+    hub: options.Hub = None,
+    task: options.HubTask = None,
+    stream: Annotated[
+        str | None, Option(help="The stream for the hub's target, if its name does not tell.")
+    ] = None,
+    horizon_offset: Annotated[
+        int, Option(help="Weeks by which the hub's horizons lie later than usual.")
+    ] = 0,
+    plots: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder for fan charts and forecast.html.")
+    ] = None,
     seed: options.Seed = None,
     output: Annotated[
-        Path | None, Option("-o", "--output", help="File for the table. Default: print it.")
+        Path | None,
+        Option("-o", "--output", help="File for the table, or the hub's folder. Default: print it."),
     ] = None,
 ) -> None:
-    """Forecast each fitted stream of counts, as a hubverse table."""
+    """Forecast each stream of counts, as a hubverse table or as a hub's file."""
+    from pystrat.analysis import hubs
+    from pystrat.cli import submitting
     from pystrat.core.files import csv_text, write_csv
-    from pystrat.models.result import load
 
-    result = load(fit)
-    if not hasattr(result, "forecast"):
-        raise InputError(
-            f"{fit}: a {result.attrs['model']} result cannot forecast. Give a fit.nc of pystrat fit."
-        )
-    forecast = result.forecast(weeks, week_start=week_start, seed=seed)
-    table = forecast.to_hubverse(samples=samples, model=model_id)
-    if output:
-        write_csv(table, output)
+    stated = submitting.task_ids(task, hub)
+    forecaster = submitting.forecaster(fit, method, seed)
+    if hub:
+        needs = hubs.plan(hub, forecaster.origin, week_start or forecaster.week_start, stated, horizon_offset)
+        weeks, week_start = needs.weeks if weeks is None else weeks, week_start or needs.week_start
+    elif stream or horizon_offset:
+        raise InputError("--stream and --horizon-offset describe a hub's file. Add --hub, or leave them out.")
+    forecast = forecaster.run(4 if weeks is None else weeks, week_start=week_start)
+    if hub:
+        how = {"stream": stream, "samples": samples, "horizon_offset": horizon_offset}
+        submitting.hand_in(forecast, hub, model_id, stated, output, **how)
+    elif output:
+        write_csv(forecast.to_hubverse(samples=samples, model=model_id), output)
     else:
-        print(csv_text(table), end="")
+        print(csv_text(forecast.to_hubverse(samples=samples, model=model_id)), end="")
     if plots:
-        from pystrat.report import plots_forecast, style
+        from pystrat.report import html, plots_forecast, style
 
-        for stream in forecast.streams:
-            style.save(plots_forecast.fan(forecast, stream), plots / f"forecast_{stream}.png")
+        for name in forecast.streams:
+            style.save(plots_forecast.fan(forecast, name), plots / f"forecast_{name}.png")
+        html.write_report(forecast, plots / "forecast.html")

@@ -12,7 +12,7 @@ from pystrat.cli.reading import reads
 @reads("forecasts", "truth")
 def command(
     forecasts: Annotated[
-        Path, Argument(help="In the layout of the hubverse, the European hub or scoringutils.")
+        Path, Argument(help="A file or a hub's folder: hubverse, RESPINOW, European hub or scoringutils.")
     ],
     truth: Annotated[Path | None, Option(help="Observed values, unless FORECASTS holds them.")] = None,
     by: Annotated[str, Option(help="Columns to average within, such as model,target_type.")] = "model",

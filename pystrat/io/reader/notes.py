@@ -21,6 +21,7 @@ class Notes:
     source: str
     held: float = 0.0
     read: float = 0.0
+    own_total: bool = False  # Whether it states a total that its ages do not sum to.
     said: dict[str, str] = field(default_factory=dict)
     decisions: dict[str, tuple[str, str]] = field(default_factory=dict)
     left_out: dict[str, float] = field(default_factory=lambda: defaultdict(float))

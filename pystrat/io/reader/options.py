@@ -79,11 +79,12 @@ class Options:
     date: Any = None
     scale: float | None = None
     transpose: bool = False
+    total_alone: bool = False  # Not for users: see ``stated_total``.
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
         """Build from keywords, of which those that are ``None`` are not given."""
-        for name in given.keys() - set(NAMES):
+        for name in given.keys() - {*NAMES, "total_alone"}:
             raise unknown("reading option", name, NAMES)
         stated = {name: value for name, value in given.items() if value is not None}
         for name in stated.keys() & {"ages", "age_bounds"}:
@@ -129,7 +130,7 @@ class Options:
             ) from None
 
 
-NAMES = tuple(entry.name for entry in fields(Options))
+NAMES = tuple(entry.name for entry in fields(Options) if entry.name != "total_alone")
 
 
 def _bounds(name: str, given: Any) -> list[int]:

@@ -122,6 +122,7 @@ def _one_band(
         return np.bincount(cells[rows], None if weights is None else weights[rows], size)[cells[heads]]
 
     rest = values[heads] - beside((divided | unknown) & known, values)
+    notes.own_total |= band == ALL and bool((values[heads] != beside(divided & known, values)).any())
     undivided = (beside(divided & ~found.empty) == 0) & (rest > 0)
     incomplete = (beside(divided & known) < len(parts)) & (rest > 0)
     if not aligned:
@@ -182,6 +183,8 @@ def resolve(found: Records, options: Options, notes: Notes) -> Records:
         parts = [code for code, other in enumerate(found.spans) if other == band]
         found = _merge(found, parts[0], parts, np.zeros(len(found.age), bool), notes)
     used = sorted(found.spans[code] for code in np.flatnonzero(np.bincount(found.age[found.age >= 0])))
+    if options.total_alone and ALL in used:
+        return found.take(found.age == found.spans.index(ALL))
     if not any(_overlap(a, b) for a in used for b in used):
         return found
     finest = _finest(used, options, notes)

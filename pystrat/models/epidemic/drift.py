@@ -25,8 +25,10 @@ def break_variance(epidemic: Epidemic) -> np.ndarray:
 
 
 def holiday_variance(epidemic: Epidemic) -> np.ndarray:
-    """Return what holidays add to the variance of each week's log reporting effect."""
-    return _marked(epidemic, "holiday") * epidemic.priors.holiday_sd**2
+    """Return what holidays, and a nowcast, add to the variance of each week's log reporting effect."""
+    return _marked(epidemic, "holiday") * epidemic.priors.holiday_sd**2 + _marked(
+        epidemic, "nowcast_variance"
+    )
 
 
 def chance_sd(infections: np.ndarray, offspring_variance: float) -> np.ndarray:

@@ -9,15 +9,15 @@ import xarray as xr
 from scipy import special
 
 from pystrat.core import weeks as calendar
-from pystrat.core.errors import InputError, unknown
+from pystrat.core.errors import InputError
 from pystrat.engine import choose_seed
 from pystrat.models import counts
 from pystrat.models.epidemic import accuracy, drift, observation, streams
 from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.epidemic.running import Paths, flat
-from pystrat.models.forecast import Forecast
+from pystrat.models.forecast import Forecast, checked
 
-LONGEST = 52
+SETTINGS = {"step_scale": 1.0, "fade": 0.25, "reversion": 0.0, "noise_correlation": 0.0}
 _RECENT_WEEKS = 4
 
 
@@ -37,28 +37,34 @@ def extend(constant: xr.Dataset, draws: xr.Dataset, weeks: int) -> tuple[Epidemi
 
     derived = [name for name in draws if str(name).startswith("expected_") or name in ("rt", "infections")]
     # What was marked in the last week, or was chance, does not go on.
-    marks = [name for name in ("holiday", "break_share", "contact_jump", "left_out") if name in constant]
+    marks = ["holiday", "break_share", "contact_jump", "left_out", "nowcast_variance"]
     draws = stretch(draws.drop_vars(derived))
     if "chance" in draws:
         past = draws["chance"].where(xr.DataArray(np.arange(len(longer)) < len(times), dims=time), 1)
         draws = draws.assign(scaling=draws["scaling"] * (past / draws["chance"]), chance=past)
-    return Epidemic(stretch(constant.drop_vars(marks))), draws
+    return Epidemic(stretch(constant.drop_vars(marks, errors="ignore"))), draws
 
 
 def _walk_scaling(
     epidemic: Epidemic,
     draws: xr.Dataset,
     count: int,
-    step_scale: float,
-    reversion: float,
+    last_rt: np.ndarray,
+    settings: Mapping[str, float],
     random: np.random.Generator,
 ) -> None:
     """Carry the drift on through the last ``count`` weeks, in place."""
     past = np.log(flat(draws["scaling"] / draws.get("chance", 1))[:, :-count])
     level, slope = past[:, -1], drift.last_slope(draws, random)
     walked = drift.walk(epidemic, draws, level, slope, slice(-count, None), random)
-    future = level[:, None] + step_scale * (walked - level[:, None])
-    faded = 1 - (1 - reversion) ** np.arange(1, count + 1)
+    # People and policy answer to growth and to decline, so each week takes a share off the log Rt that is left.
+    log_rt, gone = np.log(last_rt + 1e-3), np.zeros(len(level))
+    for week in walked.swapaxes(0, 1):
+        gone += settings["fade"] * (log_rt - gone)
+        log_rt = np.log(last_rt + 1e-3) + (week - level).mean(axis=1)
+        week -= gone[:, None]
+    future = level[:, None] + settings["step_scale"] * (walked - level[:, None])
+    faded = 1 - (1 - settings["reversion"]) ** np.arange(1, count + 1)
     future -= faded[:, None] * (level - past[:, -_RECENT_WEEKS:].mean(axis=1))[:, None]
     # A long walk would reach a transmission that no disease has.
     future = np.minimum(future, past.max(axis=1, keepdims=True) + np.log(4))
@@ -99,23 +105,19 @@ def _weekly(daily: xr.DataArray, week_start: str, *, stock: bool) -> xr.DataArra
 def look_ahead(
     groups: Mapping[str, xr.Dataset], weeks: int, week_start: str | None, seed: int, **settings: float
 ) -> Forecast:
-    """Do the work of :meth:`Fit.forecast`."""
-    if not isinstance(weeks, int | np.integer) or not 1 <= weeks <= LONGEST:
-        raise InputError(f"weeks is {weeks!r}. Forecast 1 to {LONGEST} whole weeks.")
-    for name, most in (("step_scale", 10), ("reversion", 1), ("noise_correlation", 1)):
+    """Run each draw on, under all of :data:`SETTINGS`."""
+    for name, most in (("step_scale", 10), ("fade", 1), ("reversion", 1), ("noise_correlation", 1)):
         if not 0 <= settings[name] <= most:
             raise InputError(f"{name} is {settings[name]}. Give a value from 0 to {most}.")
     constant, observed = groups["constant_data"], groups["observed_data"]
     fitted_start = constant.attrs["week_start"]
-    week_start = week_start or fitted_start
-    if week_start not in ("monday", "sunday"):
-        raise unknown("week start", week_start, ["monday", "sunday"])
+    week_start = checked(weeks, week_start or fitted_start)
     random = np.random.default_rng([choose_seed(seed), 5])
 
     # One week more than asked for, since weeks that start on another day reach into it.
     epidemic, draws = extend(constant, groups["posterior"], weeks + 1)
     if constant.attrs["transmission"] == "drifting":
-        _walk_scaling(epidemic, draws, weeks + 1, settings["step_scale"], settings["reversion"], random)
+        _walk_scaling(epidemic, draws, weeks + 1, flat(groups["posterior"]["rt"])[:, -1], settings, random)
         _walk_risks(epidemic, draws, weeks + 1, random)
         future_weeks = slice(-weeks - 1, None)
         scores = random.standard_normal(draws["scaling"][:, :, future_weeks].shape)
@@ -157,6 +159,7 @@ def look_ahead(
         "origin": calendar.shift(future["rt"]["week"].values[0], -1),
         "week_start": week_start,
         "seed": seed,
+        "method": "mechanistic",
         "streams": constant.attrs["streams"],
         "stocks": ",".join(stocks),
     }

@@ -16,12 +16,13 @@ from pystrat.io.store import Groups
 from pystrat.models.drifting import sources
 from pystrat.models.epidemic import ascertainment, learning, outcomes, streams, transmission
 from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.epidemic.forecast import look_ahead
 from pystrat.models.epidemic.scenarios import run_scenario
 from pystrat.models.forecast import Forecast
-from pystrat.models.general import fitting, migration
+from pystrat.models.general import fitting, forecasting, migration
 from pystrat.models.result import Result, thin
 from pystrat.models.scenario import Scenario, ScenarioResult
+from pystrat.models.statistical import nowcast as nowcasts
+from pystrat.models.statistical.nowcast import Nowcast
 
 Waves = Mapping[str, tuple[WeekLike, WeekLike]]
 
@@ -167,35 +168,50 @@ class Fit(Result):
         """The log-likelihood of each observation. A missing cell has 0."""
         return self.groups["log_likelihood"]
 
+    def nowcast(self) -> Nowcast | None:
+        """The nowcast of the first stream, if that was a reporting triangle with reports still to come."""
+        return nowcasts.kept_in(self.groups)
+
     def forecast(
         self,
         weeks: int = 4,
         *,
+        method: str | None = None,
         week_start: str | None = None,
         seed: int | None = None,
-        step_scale: float = 1.0,
-        reversion: float = 0.0,
-        noise_correlation: float = 0.0,
+        step_scale: float | None = None,
+        fade: float | None = None,
+        reversion: float | None = None,
+        noise_correlation: float | None = None,
     ) -> Forecast:
-        """Forecast each fitted stream of counts, with the uncertainty of future transmission and of reporting.
+        """Forecast each fitted stream of counts.
 
         Parameters
         ----------
+        method
+            ``"mechanistic"`` runs this fit on. ``"statistical"`` learns trend and season from all the counts up to
+            the fit's end, those before its ``start`` too. ``"pooled"`` joins the two. It is the default for a
+            drifting fit by NUTS, unless one of the mechanistic settings below is given.
         week_start
             ``"monday"`` or ``"sunday"``; by default as in the data.
         seed
             By default the fit's.
         step_scale
             The size of future changes in the log scaling, relative to what the fit expects; 0 holds it as it is.
+        fade
+            The share of the log Rt that fades each week; by default a quarter.
         reversion
             The share of the last week's departure from the last four weeks' scaling that fades each week.
         noise_correlation
             The correlation between ages of each age's own reporting noise, beside the effect that they share.
         """
-        settings = {"step_scale": step_scale, "reversion": reversion, "noise_correlation": noise_correlation}
-        return look_ahead(
-            self.groups, weeks, week_start, self.attrs["seed"] if seed is None else seed, **settings
-        )
+        given = {
+            "step_scale": step_scale,
+            "fade": fade,
+            "reversion": reversion,
+            "noise_correlation": noise_correlation,
+        }
+        return forecasting.forecast(self, weeks, method=method, week_start=week_start, seed=seed, **given)
 
     def scenario(self, scenario: Scenario | PathLike, *, draws: int = 1000) -> ScenarioResult:
         """Run a :class:`Scenario`, or a TOML file of one, and its baseline on the same posterior draws.

@@ -24,6 +24,7 @@ from pystrat.models.inputs import marks
 from pystrat.models.inputs.ascertainment import middles
 from pystrat.models.inputs.prepare import prepare
 from pystrat.models.inputs.settings import Settings, report_shares
+from pystrat.models.statistical import nowcast, sampling
 
 
 def _importation(given: Any, transmission: str) -> float | str:
@@ -198,7 +199,8 @@ class Model:
         ----------
         cases
             Reported cases by week or day, and by age: paths, a DataFrame or a DataArray. If the model file
-            observes no cases, this table serves each stream that is one of its columns.
+            observes no cases, this table serves each stream that is one of its columns. A :class:`Triangle` is
+            nowcast first, and the nowcast's uncertainty reaches Rt and forecasts.
         streams
             Any other table that the model file names, under ``[observe]`` or ``[[doses]]``: ``admissions``,
             ``deaths``, ``vaccinations`` and so on, each on its own age bands. Without cases, the first sets the ages.
@@ -236,12 +238,28 @@ class Model:
         kind = (
             SEIRSFit if self._definition.name == "rodiah" and self._read.transmission == "drifting" else Fit
         )
-        seed = choose_seed(seed)
+        seed, sampler = choose_seed(seed), sampler or Sampler()
+        # A preview never waits for a compiler.
+        how = {
+            "sampler": sampling.beside(sampler),
+            "seed": seed,
+            "engine": engine if method == "nuts" else "stanli",
+        }
+        given = {"cases": cases} | {
+            name: data.get(name) for name in self._definition.observations if name != "cases"
+        }
+        given = {name: source for name, source in given.items() if source is not None}
+        for index, (name, source) in enumerate(given.items()):
+            given[name] = nowcast.completed(source, name, None if index else ages, **how)
+        first = next(iter(given.values()), None)
+        cases, data = given.pop("cases", None), data | given
         prepared = self._prepare(
             cases, ages=ages, start=start, end=end, unreliable=unreliable, holidays=holidays, **data
         )
         self._notice_period(prepared[0])
-        fit = kind(*fitting.fit_prepared(*prepared, method, sampler or Sampler(), seed, engine))
+        fit = kind(*fitting.fit_prepared(*prepared, method, sampler, seed, engine))
+        if isinstance(first, nowcast.Nowcast):
+            nowcast.keep_in(fit.groups, first)
         fit._check()
         return fit
 

@@ -23,7 +23,9 @@ def listed(given: Dates) -> list[WeekLike]:
     ]
 
 
-def marked(name: str, given: Dates, times: xr.DataArray, week_start: str) -> np.ndarray:
+def marked(
+    name: str, given: Dates, times: xr.DataArray, week_start: str, *, quiet: bool = False
+) -> np.ndarray:
     """Tell which periods hold one of some days or weeks. ``last`` is the last period.
 
     A date outside the fit is passed over, so that one list of holidays serves fits of any length.
@@ -42,7 +44,7 @@ def marked(name: str, given: Dates, times: xr.DataArray, week_start: str) -> np.
         else:
             sunday = week_start == "sunday" and first == last and first.weekday() == 6
             found |= times.values == calendar.shift(first, int(sunday))
-    return _noticed(name, given, times, found)
+    return found if quiet else _noticed(name, given, times, found)
 
 
 def _noticed(name: str, given: Dates, times: xr.DataArray, found: np.ndarray) -> np.ndarray:
@@ -72,4 +74,6 @@ def break_share(breaks: Sequence[WeekLike], weeks: xr.DataArray) -> np.ndarray:
     for day in map(calendar.first_day, breaks):
         after = np.clip([((monday - day).days + 7) / 7 for monday in mondays], 0, 1)
         share += np.diff(after, prepend=after[0]) ** 2
-    return _noticed("breaks", breaks, weeks, share)
+    # One on the first day lies within the fit, and the first week's own scaling holds it.
+    _noticed("breaks", breaks, weeks, share + (mondays[0] in map(calendar.first_day, breaks)))
+    return share

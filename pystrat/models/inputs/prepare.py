@@ -14,7 +14,7 @@ from pystrat.core import ages as age_bands
 from pystrat.core.errors import InputError, notice
 from pystrat.core.weeks import WeekLike
 from pystrat.io.serology import read_serology
-from pystrat.models import counts
+from pystrat.models import counts, history
 from pystrat.models.epidemic import accuracy, drift, streams
 from pystrat.models.epidemic.ascertainment import central
 from pystrat.models.epidemic.described import Epidemic
@@ -24,6 +24,7 @@ from pystrat.models.inputs import (
     contacts,
     doses,
     guesses,
+    histories,
     initial,
     marks,
     schools,
@@ -189,8 +190,11 @@ def prepare(
     if ages is None and list(people["age"].values) == ["0+"]:
         ages = [0]
     found = _read(settings, sources, ages if ages is None else list(ages))
+    times = tables.window(next(iter(found.values())), start, end)
+    pasts = histories.of_tables(sources, found, times, unreliable, holidays, settings.priors)
+    doubt = histories.take_doubt(sources, found, drifting=settings.transmission == "drifting")
     (lead, whole), *further = found.items()
-    times, bands = tables.window(whole, start, end), list(whole["age"].values)
+    bands = list(whole["age"].values)
     time, fitted = str(times.dims[0]), whole.sel({times.dims[0]: times})
     population = age_bands.regroup(people, bands, people.attrs.get("source", "population")).reset_coords(
         drop=True
@@ -236,6 +240,10 @@ def prepare(
     if settings.transmission == "drifting":
         near = np.convolve(np.nansum(reported, axis=1), np.ones(2))[:-1]
         constant["rt_known"] = (time, (near >= _TELLING).astype("int8"))
+    for name, past in pasts.items():
+        constant.update(history.stored(past, name))
+    if doubt is not None:
+        constant["nowcast_variance"] = doubt.sel(week=times).reset_coords(drop=True)
     if left_out.any():
         constant["left_out"] = given[lead].where(left_out)
     epidemic = Epidemic(constant)  # It reads the rest of ``constant`` only when that is there.

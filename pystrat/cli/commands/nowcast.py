@@ -1,0 +1,74 @@
+"""``pystrat nowcast``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pystrat.cli import options
+from pystrat.cli.reading import reads
+
+
+@reads("triangle", "history")
+def command(
+    triangle: Annotated[
+        Path,
+        Argument(
+            help="A column for each delay; dates of reference and report; or a folder of dated snapshots."
+        ),
+    ],
+    as_of: options.AsOf = None,
+    ages: options.Ages = None,
+    history: options.History = None,
+    max_delay: options.MaxDelay = None,
+    report_lag: options.ReportLag = 0,
+    name: Annotated[str, Option(help="What is counted, such as admissions.")] = "cases",
+    hub: options.Hub = None,
+    task: options.HubTask = None,
+    model_id: Annotated[
+        str, Option(help="The model's name in the tables; for a hub, team-model.")
+    ] = "pystrat",
+    chains: options.Chains = None,
+    warmup: options.Warmup = None,
+    draws: options.Draws = None,
+    seed: options.Seed = None,
+    engine: options.Engine = None,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", help="Folder for nowcast.nc, nowcast.csv, report.html and a hub's file."),
+    ] = None,
+) -> None:
+    """Estimate the latest weeks' final counts from how late earlier reports came."""
+    import dataclasses
+
+    from pystrat.cli import submitting
+    from pystrat.cli.fitting import kept_notices
+    from pystrat.core.files import csv_text, require_folder, write_csv
+    from pystrat.io.triangles import read_triangle
+    from pystrat.models.statistical.nowcast import nowcast
+    from pystrat.models.statistical.sampling import SAMPLER
+    from pystrat.report.html import write_report
+
+    stated = submitting.task_ids(task, hub)
+    if output:
+        require_folder(output)
+    given = {"chains": chains, "warmup": warmup, "draws": draws}
+    sampler = dataclasses.replace(SAMPLER, **{key: value for key, value in given.items() if value})  # type: ignore[arg-type]
+    with kept_notices() as notes:
+        known = read_triangle(
+            triangle,
+            as_of=as_of,
+            ages=options.parse_ages(ages),
+            history=history,
+            max_delay=max_delay,
+            report_lag=report_lag,
+        )
+        result = nowcast(known, name=name, sampler=sampler, seed=seed, engine=engine)
+    if output:
+        result.save(output / "nowcast.nc")
+        write_csv(result.to_hubverse(model=model_id), output / "nowcast.csv")
+        write_report(result, output / "report.html", notes=notes)
+    if hub:
+        submitting.hand_in(result, hub, model_id, stated, output)
+    if output or not hub:
+        print(csv_text(result.table().round()), end="")

@@ -1,0 +1,274 @@
+"""Find what the columns of a triangle's table mean, and turn its rows into entries."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pystrat.core import ages as age_bands
+from pystrat.core.ages import TOTAL
+from pystrat.core.errors import InputError, notice
+from pystrat.io import tables
+from pystrat.io.evidence import Rows
+from pystrat.io.reader import age_labels, time_labels, words
+from pystrat.io.reader.options import pair, some
+from pystrat.io.reader.timeline import VINTAGE
+
+_DELAY = re.compile(
+    r"(?:value|delay|lag|count|cases|reports?|verzug|[dwnx])?[_ .]?(?P<later>>=?|gt)?(?P<number>-?\d{1,3})"
+    r"(?P<plus>\+)?[_ ]?(?P<unit>w|wk|weeks?|d|days?)?"
+)
+_REPORT = re.compile(rf"report|publi|snapshot|notif|receiv|meld|{VINTAGE.pattern}")
+_REFERENCE = re.compile(r"reference|onset|event|target end|time value|refdat")
+_VALUE = re.compile(r"\b(?:value|count|counts|confirm|observation|observed|n|cases|deaths|admissions)\b")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's entries, and what its form says about them."""
+
+    entries: pd.DataFrame
+    week_start: str
+    daily: bool
+    cumulative: bool | None  # None where only the numbers can tell.
+    zeros_omitted: bool
+    later: pd.DataFrame | None = None  # Reports beyond the last column of delays, whose day is not known.
+    longest_delay: int | None = None
+
+
+def delay_columns(names: Iterable[str]) -> dict[str, re.Match[str]]:
+    """Find the columns of a wide table, if there are at least two with consecutive delays."""
+    found = {name: match for name in names if (match := _DELAY.fullmatch(name))}
+    delays = sorted(int(match["number"]) for match in found.values() if not (match["later"] or match["plus"]))
+    consecutive = len(delays) > 1 and delays[0] <= 1 and delays == list(range(delays[0], delays[-1] + 1))
+    return found if consecutive else {}
+
+
+def _is_time(cells: pd.Series) -> bool:
+    sample = [cell for cell in cells.unique()[:200] if not words.is_unknown(cell)]
+    return sum(map(time_labels.is_time, sample)) > 0.8 * len(sample)
+
+
+def _time_columns(rows: Rows, needs_report: bool) -> tuple[str, str | None]:
+    """Return the columns of the time that a count belongs to, and of its report."""
+    table = rows.table
+    if {"year", "week"} <= set(table) and table["week"].str.fullmatch(r"\d\d?").all():
+        table["week"] = table["year"] + "-W" + table["week"].str.zfill(2)
+    stated = {"date", "reference_date", "report_date"} & {role.lower() for role in rows.options.columns or {}}
+    times = [name for name in table if name in stated or _is_time(table[name])]
+    reports = [name for name in times if needs_report and _REPORT.search(words.spaced(name))]
+    reports = ["report_date"] if "report_date" in reports else reports
+
+    def rank(name: str) -> tuple[bool, ...]:
+        return (
+            name not in stated,
+            not _REFERENCE.search(words.spaced(name)),
+            bool(words.WEEK.search(name)) and "end" not in name,
+        )
+
+    references = sorted((name for name in times if name not in reports), key=rank)
+    if not references or len(reports) > 1 or (needs_report and not reports):
+        raise InputError(
+            f"{rows.name}: a triangle needs a column for each delay (value_0w, value_1w, ...), or the dates of "
+            f"reference and of report. Among {some(list(table))}, name those with --column reference_date=NAME "
+            "--column report_date=NAME."
+        )
+    return references[0], reports[0] if reports else None
+
+
+def _days(rows: Rows, columns: list[str]) -> list[np.ndarray]:
+    """Return each column's first and last days (row, 2) as ordinals, or 0 where there is none."""
+    for name in columns:
+        rows.table[name] = rows.table[name].mask(rows.table[name].map(words.is_unknown), "")
+    return [
+        np.array([(period[0].toordinal(), period[1].toordinal()) if period else (0, 0) for period in periods])
+        for periods in tables.periods(rows.table, columns, rows.options)
+    ]
+
+
+def _weeks(rows: Rows, name: str, days: np.ndarray, tally: bool) -> tuple[np.ndarray, str, bool]:
+    """Return the last day of each row's week, the day on which weeks start, and whether the rows are by day."""
+    first, start = days[:, 0], rows.options.week_start
+    weekdays = set((first[first > 0] - 1) % 7)
+    spans = bool((days[:, 1] > first).any())
+    daily = not spans and (len(weekdays) > 1 or (tally and len(set(first)) < 4))
+    if not daily:
+        starts = spans or bool(re.search("start|begin", name))
+        start = start or ("sunday" if weekdays == ({6} if starts else {5}) else "monday")
+        if start == "sunday" and weekdays == {6}:
+            return first + 6, start, False
+        first = first + 3 * starts
+    start = start or "monday"
+    return first + (6 - (start == "sunday") - (first - 1)) % 7, start, daily
+
+
+def _ages(rows: Rows, used: Sequence[str]) -> tuple[str | None, np.ndarray]:
+    """Return the column of ages, and each row's band: ``all`` for a total, and empty if it is unknown."""
+    table = rows.table
+    free = [name for name in table if name not in used]
+    named = [name for name in free if words.AGE.search(words.spaced(name))]
+    banded = [
+        name for name in free if np.mean([age_labels.is_band(cell) for cell in table[name].unique()]) > 0.5
+    ]
+    if not (
+        found := ["age"] if "age" in free else [name for name in named if name in banded] or named or banded
+    ):
+        return None, np.full(len(table), "0+", object)
+    cells = table[[found[0]]]
+    cells = cells.mask(cells.map(words.is_unknown), "")
+    cells.attrs = table.attrs
+    bands = np.array(tables.age_bands(cells, found[0], rows.options), object)
+    return found[0], np.where(bands == "0+", TOTAL, bands) if set(bands) - {"0+", ""} else bands
+
+
+def _grouped(bands: np.ndarray, ages: Sequence[int] | None, source: str) -> np.ndarray:
+    """Merge the ages of a line list, in which some may not occur."""
+    if ages is None:
+        return bands
+    merged = {"": "", TOTAL: TOTAL}
+    for band in set(bands) - set(merged):
+        low, high = age_bands.limits(band)
+        if inside := [bound for bound in ages if low < bound < high]:
+            raise InputError(
+                f"{source}: age band {band} straddles the boundary at {inside[0]}. Choose other --ages."
+            )
+        merged[band] = ["", *age_bands.labels(ages)][np.searchsorted(ages, low, side="right")]
+    return np.array([merged[band] for band in bands], object)
+
+
+def _value_column(rows: Rows, used: Sequence[str]) -> str | None:
+    """Return the column of counts, or ``None`` for a line list."""
+    if rows.options.count:
+        name = rows.options.count.lower().replace(" ", "_")
+        rows.require(name)
+        return name
+    named = []
+    for name in () if rows.options.line_list else (name for name in rows.table if name not in used):
+        spaced = words.spaced(name)
+        if (_VALUE.search(spaced) or words.COUNT.search(spaced)) and not words.IDENTIFIER.search(spaced):
+            with contextlib.suppress(InputError):
+                named += [name] * bool(np.isfinite(rows.numbers(name)).any() or _VALUE.fullmatch(name))
+                continue
+            named += [name] * bool(_VALUE.fullmatch(name))  # Its bad cell is named when it is read.
+    if len(named) > 1 or (not named and rows.options.line_list is False):
+        raise InputError(
+            f"{rows.name}: cannot tell which of {some(named or list(rows.table))} holds the counts. See --count."
+        )
+    if not named and not rows.options.line_list:
+        notice(f"{rows.name}: has no column of counts, so each row is counted as one case. See --count.")
+    return named[0] if named else None
+
+
+def _one_series(rows: Rows, keys: pd.DataFrame, used: Sequence[str]) -> np.ndarray:
+    """Choose the rows to read where several share a time and an age, as those of regions do."""
+    keep = np.ones(len(keys), bool)
+    if rows.options.duplicates == "sum" or not (again := keys.duplicated()).any():
+        return keep
+    cells = keys.groupby(list(keys)).ngroup().to_numpy()
+    for name in (name for name in rows.table if name not in used):
+        if rows.table[name].groupby(cells).nunique().max() > 1:
+            with_ages = rows.table[name][(keys["age"] != TOTAL).to_numpy()].unique()
+            if (
+                len(with_ages) == 1
+                and not keys[keep := (rows.table[name] == with_ages[0]).to_numpy()].duplicated().any()
+            ):
+                notice(
+                    f"{rows.name}: only {with_ages[0]!r} in {name!r} has ages, so the others are left out. See --where."
+                )
+                return keep
+            raise InputError(
+                f"{rows.name}: {name!r} holds several series: {some(list(rows.table[name].unique()), 5)}. "
+                "Choose one, as "
+                f"in --where {pair(name, rows.table[name].iloc[0])}, or add them up with --duplicates sum."
+            )
+    if rows.options.duplicates is None:
+        rows.refuse(again, "this time and age occur twice. Remove one, or see --duplicates.")
+    return ~keys.duplicated(keep="first" if rows.options.duplicates == "first" else "last").to_numpy()
+
+
+def _usable(entries: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Leave out, and account for, entries without a time or an age. Then add up those that belong together."""
+    dated = (entries["reference"] > 0) & (entries["published"] > 0)
+    for rows, what in ((~dated, "date"), (dated & (entries["age"] == ""), "age")):
+        if rows.any():
+            notice(f"{source}: left out {entries.index[rows].nunique():,} rows with an unknown {what}.")
+    entries = entries[dated & (entries["age"] != "")]
+    if entries.empty:
+        raise InputError(f"{source}: no row has a known time, report and age. Check those columns.")
+    groups = entries.groupby(["reference", "age", "published", "week_end"])["value"]
+    return groups.sum().where(groups.count() == groups.size()).reset_index()
+
+
+def wide(rows: Rows, columns: dict[str, re.Match[str]], report_lag: int) -> Layout:
+    """Read a table with a column for each delay."""
+    reference, _ = _time_columns(rows, needs_report=False)
+    (days,) = _days(rows, [reference])
+    ends, week_start, daily = _weeks(rows, reference, days, tally=False)
+    age, bands = _ages(rows, [reference, *columns])
+    keys = pd.DataFrame({"reference": days[:, 0], "age": bands, "week_end": ends}, rows.table.index)
+    keep = _one_series(rows, keys, [reference, age or "", *columns])
+    units = {match["unit"][0] for match in columns.values() if match["unit"]}
+    step = 1 if units == {"d"} or (daily and not units) else 7
+    delays = {
+        name: int(match["number"]) for name, match in columns.items() if not (match["later"] or match["plus"])
+    }
+    first = (days[:, 0] if daily else ends) + report_lag
+    parts = [
+        keys.assign(published=first + step * delay, value=rows.numbers(name))[keep]
+        for name, delay in delays.items()
+    ]
+    entries = _usable(pd.concat(parts), rows.name)
+    rest = [keys.assign(value=rows.numbers(name))[keep] for name in columns if name not in delays]
+    later = rest[0].query("value == value and age != '' and reference > 0") if rest else None
+    longest = max(delays.values()) * step // 7
+    return Layout(entries, week_start, daily, rows.options.cumulative, False, later, max(longest, 1))
+
+
+def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
+    """Read a table with a row for each report, or for each case. It has the day of the report, or its delay."""
+    delay = next(
+        (name for name in rows.table if re.fullmatch(r"(?:report(?:ing)?_)?delay(?:_days|_weeks)?", name)), ""
+    )
+    delay = "" if "report_date" in rows.table else delay
+    reference, report = _time_columns(rows, needs_report=not delay)
+    days, *reported = _days(rows, [reference, report] if report else [reference])
+    age, bands = _ages(rows, [reference, report or delay])
+    used = [reference, report or delay, age or ""]
+    value = _value_column(rows, used)
+    ends, week_start, daily = _weeks(rows, reference, days, tally=value is None)
+    if report:
+        published = reported[0][:, 1]
+    else:
+        step = 1 if delay.endswith("days") or (daily and not delay.endswith("weeks")) else 7
+        waits = rows.numbers(delay)
+        rows.refuse(np.abs(np.nan_to_num(waits)) > 5000, f"{delay} is too long. Give it in days or weeks.")
+        published = np.nan_to_num(
+            (days[:, 0] if daily else ends) + report_lag + step * np.ceil(waits)
+        ).astype(int)
+    if (early := (published > 0) & (published < (days[:, 0] if daily else ends - 6))).any():
+        if early.mean() > 0.3:
+            rows.refuse(
+                early, "the report comes before the time that it reports on. Swap the two with --column."
+            )
+        notice(
+            f"{rows.name}, line {rows.table.index[early][0]}: this and {early.sum() - 1} more reports come "
+            "before the time that they report on, and are taken as made then."
+        )
+        published = np.where(early, days[:, 0], published)
+    columns = {"reference": days[:, 0], "age": bands, "published": published, "week_end": ends}
+    keys = pd.DataFrame(columns, rows.table.index)
+    if value is None:
+        entries = keys.assign(age=_grouped(bands, ages, rows.name), value=1.0)
+        return Layout(_usable(entries, rows.name), week_start, daily, False, True)
+    entries = keys.assign(value=rows.numbers(value))[_one_series(rows, keys, [*used, value])]
+    cumulative = rows.options.cumulative
+    if cumulative is None and (
+        words.CUMULATIVE.search(words.spaced(value)) or VINTAGE.search(words.spaced(report or ""))
+    ):
+        cumulative = True
+    return Layout(
+        _usable(entries, rows.name), week_start, daily, cumulative, rows.options.absent != "missing"
+    )

@@ -1,0 +1,83 @@
+"""Sample one of the two small programs, whose parameters are standard normal scores behind a whitening."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pystrat import engine
+from pystrat.engine import Run, Sampler
+from pystrat.engine.density import Density
+from pystrat.engine.threads import uses_stanli
+from pystrat.models import diagnostics
+from pystrat.models.result import Result, labelled, sample_stats
+
+Prior = Mapping[str, tuple[float, float]]
+"""Each parameter's mean and sd on the whole real line, in the program's order."""
+
+SAMPLER = Sampler(chains=2, warmup=50, draws=150, target_accept=0.85, progress=False)
+_PATHS = 16  # Simulations for each draw of the parameters. They cost far less than a draw.
+
+
+@uses_stanli
+def _whitened(program: str, data: dict[str, Any]) -> dict[str, np.ndarray]:
+    size = len(data["prior_mean"])
+    with Density(program, data | {"shift": np.zeros(size), "loading": np.eye(size)}) as density:
+        mode, _ = density.mode(np.zeros(size), iterations=200)
+        return {"shift": mode, "loading": density.whitening(mode, size)}
+
+
+def sample(
+    program: str,
+    data: dict[str, Any],
+    prior: Prior,
+    sampler: Sampler | None,
+    seed: int,
+    engine_name: str | None,
+) -> Run:
+    """Run the chains from points around the mode."""
+    sampler = sampler or SAMPLER
+    mean, sd = np.transpose(list(prior.values()))
+    data = data | {"prior_mean": mean, "prior_sd": sd, "paths": _PATHS}
+    starts = np.random.default_rng([seed, 1]).uniform(-1, 1, (sampler.chains, len(prior)))
+    with engine.using(engine.prepare(program, engine_name)):
+        data |= _whitened(program, data)
+        return engine.sample(
+            program, data, sampler=sampler, seed=seed, inits=[{"free": start} for start in starts]
+        )
+
+
+def beside(sampler: Sampler) -> Sampler:
+    """Return the settings for these programs, on the cores that a compartment model's ``sampler`` may use."""
+    return dataclasses.replace(SAMPLER, cores=sampler.cores)
+
+
+def check(result: Result, runs: Sequence[Run], name: str) -> None:
+    """Give a result the diagnostics of the simulations ``name``, and warn if they fail.
+
+    The parameters themselves are not checked: some trade off against each other without changing any count.
+    """
+    draws = {f"{name}_{index}": simulations(run, name) for index, run in enumerate(runs)}
+    tables = [
+        diagnostics.convergence(xr.Dataset({key: (("chain", "draw", "week", "age"), values)}))
+        for key, values in draws.items()
+    ]
+    worst = xr.concat(tables, "quantity")
+    worst = worst.min().assign(rhat=worst["rhat"].max())
+    stats = xr.concat([sample_stats(run, SAMPLER) for run in runs], "draw")
+    result.groups["sample_stats"] = stats.assign_coords(draw=np.arange(stats.sizes["draw"]))
+    result.groups["convergence"] = worst.expand_dims(quantity=["counts"])
+    result._check()
+
+
+def simulations(run: Run, name: str) -> np.ndarray:
+    """Return a generated quantity (chain, draw, path, series, week) as (chain, draw and path, week, series)."""
+    values = run.variables[name].swapaxes(-1, -2)
+    return values.reshape(len(values), -1, *values.shape[3:])
+
+
+def parameters(run: Run, names: Sequence[str]) -> xr.Dataset:
+    """Label the draws of some single parameters."""
+    return xr.Dataset({name: labelled(run.variables[name]) for name in names})
