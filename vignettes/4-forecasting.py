@@ -26,9 +26,9 @@ forecast = fit.forecast(weeks=4)
 ps.plots.fan(forecast)
 
 # %% [markdown]
-# The median carries the autumn's growth on. The fan widens fast, because each week's transmission may change as much
-# as it did in the weeks before, and such changes compound. The model knows nothing of the restrictions that began on
-# 2 November.
+# The forecast pools two models: the fit, run on, and a statistical one that has learned from all the weeks since
+# spring. In both, growth fades. The fan widens fast, because changes in growth compound. Neither knows of the
+# restrictions that began on 2 November.
 #
 # ## Scoring
 
@@ -38,7 +38,7 @@ scores[["horizon", "wis", "overprediction", "underprediction", "dispersion", "in
 
 # %% [markdown]
 # The weighted interval score (WIS) is in cases, and lower is better. It charges for width, and for lying too
-# high or too low. Here overprediction grows with the horizon: growth stopped.
+# high or too low.
 #
 # ## A backtest
 #
@@ -58,5 +58,5 @@ result.scores(scale="log")[["model", "n", "wis", "interval_coverage_90", "wis_sc
 # ## Exercises
 #
 # 1. Score on the natural scale. Which origins now decide the result?
-# 2. Forecast with `step_scale=0`. What happens to the width, and to the score?
+# 2. Forecast with `method="mechanistic"`, and then also with `fade=0`. What happens to the median, and to the score?
 # 3. These counts were revised for years. Why does that flatter a backtest?

@@ -91,9 +91,8 @@ def _skill(
     each: pd.DataFrame, units: list[str], by: list[str], baseline: str | None, against: bool
 ) -> pd.DataFrame:
     """Compare the models within each group of the other columns of ``by``."""
-    dated = {"horizon", "target_end_date"} <= set(
-        units
-    )  # Then it does not matter on which day a model submitted.
+    # With both, it does not matter on which day a model submitted.
+    dated = {"horizon", "target_end_date"} <= set(units)
     task = [
         name
         for name in units

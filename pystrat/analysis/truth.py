@@ -120,11 +120,17 @@ def _weekly(truth: pd.DataFrame, table: pd.DataFrame, keys: list[str], name: str
         return truth
     last = days + pd.to_timedelta((ends.dropna().iloc[0].day_of_week - days.dt.day_of_week) % 7, "D")
     groups = truth.assign(target_end_date=last.dt.strftime("%Y-%m-%d")).groupby(keys)["observed"]
+    weekly = groups.sum().where(groups.count() == 7).reset_index()
+    if weekly["observed"].isna().all():
+        raise InputError(
+            f"{name}: is by day, and holds no whole week of the forecasts. If each row is a whole week's value, pass "
+            "--read truth.column=target_end_date=date."
+        )
     notice(
         f"{name}: is by day, and is summed to the forecasts' weeks. If each row is a whole week's value, pass "
         "--read truth.column=target_end_date=date."
     )
-    return groups.sum().where(groups.count() == 7).reset_index()
+    return weekly
 
 
 def with_truth(table: pd.DataFrame, source: Any, where: hub.Where) -> tuple[pd.DataFrame, list[str]]:

@@ -55,7 +55,6 @@ def observed(summed: np.ndarray, means: np.ndarray, bands: Sequence[str]) -> tup
     usual_rows, usual_cells = typical(means, bands)
     trust = count / (count + _DIARIES)
     cell_trust = trust[:, None] * totals / (totals + _CONTACTS)
-    cells = np.maximum(
-        cells, 0.5 / np.maximum(means, 1e-9)
-    )  # Fewer settings than all have more noise of counting.
+    # Fewer settings than all have more noise of counting.
+    cells = np.maximum(cells, 0.5 / np.maximum(means, 1e-9))
     return trust * rows + (1 - trust) * usual_rows, cell_trust * cells + (1 - cell_trust) * usual_cells

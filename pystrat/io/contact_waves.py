@@ -71,13 +71,12 @@ def _days(people: pd.DataFrame) -> pd.Series:
     source = people.attrs["source"]
     if not (column := next((name for name in diaries.DATES if name in people), None)):
         raise InputError(f"{source}: the waves need dates. Add the column {' or '.join(diaries.DATES)}.")
-    cells = tables.read_table(people[[column]].drop_duplicates(), kind=source)
-    days = {
-        cell: span and span[0]
-        for cell, span in zip(
-            people[column].drop_duplicates(), tables.periods(cells, [column], Options())[0], strict=False
-        )
-    }
+    given = people[[column]].dropna().drop_duplicates()
+    given = given[given[column].astype(str).str.strip() != ""]  # The reader passes over empty rows.
+    spans = (
+        tables.periods(tables.read_table(given, kind=source), [column], Options())[0] if len(given) else []
+    )
+    days = {cell: span and span[0] for cell, span in zip(given[column], spans, strict=True)}
     return pd.to_datetime(people[column].map(days))
 
 
@@ -185,9 +184,8 @@ def estimate_contact_waves(
             f"{'other waves; see fill' if fill is None else 'fill'}."
         )
     result = xr.DataArray(matrices, {"start": starts, "age": bands, "contact_age": bands}, name="contacts")
-    summed = contact_dispersion.moments(
-        members, counts
-    )  # The waves share their spreads, relative to the means.
+    # The waves share their spreads, relative to the means.
+    summed = contact_dispersion.moments(members, counts)
     result = with_spreads(result, *contact_dispersion.observed(summed, matrices.mean(axis=0), bands))
     return result.assign_coords(participants=(("start", "age"), heads.round().astype(int))).assign_attrs(
         source="A contact survey in waves", units=UNITS, reciprocal="yes"

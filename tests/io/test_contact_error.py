@@ -73,6 +73,14 @@ def test_waves_by_hand():
     assert float(capped[1, 0, 0]) == pytest.approx(2, abs=0.2)
 
 
+def test_a_blank_date_moves_no_other():
+    people, met = survey()
+    people.loc[0, "date"] = ""
+    with pytest.warns(ps.DataWarning, match="left out 1 of 150 diaries"):
+        waves = ps.estimate_contact_waves(people, met, population=PEOPLE)
+    assert [str(day)[:10] for day in waves["start"].values] == ["2020-04-16", "2020-11-11"]
+
+
 def test_ages_that_no_wave_has_need_a_fill():
     people, met = survey()
     adults = people[people["part_age_est_min"] > 0].replace({"part_age_est_max": {65: 64}})

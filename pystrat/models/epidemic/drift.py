@@ -78,9 +78,8 @@ def last_slope(draws: xr.Dataset, random: np.random.Generator) -> np.ndarray:
     size = flat(draws["shared_step_sd"])
     if "last_slope" not in draws:
         return 0 * size
-    unknown = np.minimum(
-        2 / flat(draws["drift_weeks"]), 1
-    )  # Its share of the variance once the filter has settled.
+    # Its share of the variance once the filter has settled.
+    unknown = np.minimum(2 / flat(draws["drift_weeks"]), 1)
     return flat(draws["last_slope"]) + size * np.sqrt(unknown) * random.standard_normal(size.shape)
 
 
