@@ -18,6 +18,7 @@ data {
   array[D] matrix[A, W] shortfall;
   vector[D] usual_share;                     // the typical size of an addition, relative to the count so far
   row_vector[W] weight;                      // in the likelihood
+  array[D] row_vector[W] ordinary;           // in the shares; small where a week's late reports were an outlier
   matrix[W, W + 1] discount;                 // each week's weight in the slow share of each later week
   array[D] row_vector[W + 1] widening;       // a factor on the variances, while few weeks have been seen
 
@@ -55,9 +56,10 @@ transformed parameters {
     matrix[A, W] size = base(so_far[d], shortfall[d], lateness, count_unit), known = seen[d] .* size;
 
     // Each week's share, from the weeks before it. Small numbers are pooled with the slow share of all ages.
-    matrix[A, W + 1] slow_added = added[d] * discount, slow_base = known * discount + 1e-9;
+    matrix[A, W] usual_added = diag_post_multiply(added[d], ordinary[d]), usual_known = diag_post_multiply(known, ordinary[d]);
+    matrix[A, W + 1] slow_added = usual_added * discount, slow_base = usual_known * discount + 1e-9;
     row_vector[W + 1] slow = (all_ages * slow_added) ./ (all_ages * slow_base);
-    row_vector[W] all_added = all_ages * added[d], all_known = all_ages * known;
+    row_vector[W] all_added = all_ages * usual_added, all_known = all_ages * usual_known;
     row_vector[W + 1] quick_added = append_col(0, memory * faded .* cumulative_sum(all_added ./ faded));
     row_vector[W + 1] quick_base = append_col(0, memory * faded .* cumulative_sum(all_known ./ faded));
     matrix[A, W + 1] share = rep_matrix(slow + recency * (quick_added - slow .* quick_base) ./ (quick_base + 80 * count_unit), A)

@@ -9,7 +9,7 @@ data {
   matrix[R, W] weight;                       // in the likelihood; 0 where a count is missing
   vector[R] first_level;
   // By week: the season's growth; a holiday's effect; how far earlier years can be trusted; their level; a level above
-  // their peaks; whether there is one; how much of it they had reached; the log of the total, for a share; and the
+  // their peaks; how firm that is; how much of it they had reached; the log of the total, for a share; and the
   // variance that a nowcast adds.
   array[R] matrix[9, W + H] context;
   vector[12] prior_mean, prior_sd;           // of the parameters below, each on the whole real line

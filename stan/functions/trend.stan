@@ -24,20 +24,23 @@ vector filtered(vector state, row_vector given, data row_vector known, data int 
   vector[W] foretold, variance;
   for (w in 1:W) {
     real season = context[1, w], holiday = context[2, w], trust = context[3, w], usual_level = context[4, w];
-    real ceiling = context[5, w], has_ceiling = context[6, w], usual_fill = context[7, w];
+    real ceiling = context[5, w], firmness = context[6, w], usual_fill = context[7, w];
     real log_base = context[8, w], doubt = context[9, w];
 
     // Growth fades, and the faster the higher this wave stands and has stood.
+    // A high wave also moves more steadily than a low one.
+    real calm = 1;
     growth *= persistence;
-    if (has_ceiling > 0) {
-      real excess = has_ceiling * (inv_logit(level - ceiling) - usual_fill);
+    if (firmness > 0) {
+      real fill = inv_logit(level - ceiling), excess = firmness * (fill - usual_fill);
+      calm = exp(0.3 - firmness * fill);
       recent_excess = fma(0.92, recent_excess, 0.08 * excess);
       growth -= fma(drag, excess, lasting_drag * recent_excess);
     }
     real kept = 1 - reversion * trust, carried = persistence * kept * both;
     level = fma(kept, level - usual_level, usual_level) + fma(season_weight, season, growth);
-    growth_var = fma(square(persistence), growth_var, growth_variance);
-    level_var = fma(square(kept), level_var, 2 * carried) + growth_var + jump_variance;
+    growth_var = fma(square(persistence), growth_var, calm * growth_variance);
+    level_var = fma(square(kept), level_var, 2 * carried) + fma(calm, jump_variance, growth_var);
     both = carried + growth_var;
 
     real mean_log = fma(holiday_weight, holiday, level);
@@ -47,8 +50,9 @@ vector filtered(vector state, row_vector given, data row_vector known, data int 
     if (known[w] > 0) {
       real error = ahead ? given[w] * sqrt(spread * volatility) : given[w] - mean_log;
       real gain = level_var / spread, growth_gain = both / spread, size = square(error) / spread;
-      level = fma(gain, error, level);
-      growth = fma(growth_gain, error, growth);
+      real believed = error * inv_sqrt(1 + 0.12 * size / volatility);  // A huge error may be a fault in the reports.
+      level = fma(gain, believed, level);
+      growth = fma(growth_gain, believed, growth);
       growth_var -= growth_gain * both;
       level_var -= gain * level_var;
       both -= gain * both;

@@ -143,6 +143,17 @@ def _shortfall(so_far: np.ndarray) -> np.ndarray:
     return _held(np.where(np.isnan(so_far), np.nan, np.nan_to_num(gap)))
 
 
+def _ordinary(added: np.ndarray, base: np.ndarray) -> np.ndarray:
+    """Weigh down the weeks (week, delay) whose late share lies over three sds from that of the last five.
+
+    So one backlog teaches little, and a change that lasts for three weeks is believed.
+    """
+    shares = pd.DataFrame(added / base)
+    usual = shares.rolling(5, min_periods=3).median().fillna(shares.median())
+    variance = (1.48 * (shares - shares.median()).abs().median()) ** 2 + 1e-4 + (usual.abs() + 0.01) / base
+    return (9 * variance / (shares - usual) ** 2).clip(upper=1).fillna(1).to_numpy()
+
+
 def _stan_data(so_far: np.ndarray, latest: np.ndarray, delays: np.ndarray) -> dict[str, Any]:
     """Give the data of ``nowcast.stan``: counts (week, age, delay), and the last weeks' counts and their delays."""
     added = np.diff(so_far, axis=2)
@@ -160,6 +171,9 @@ def _stan_data(so_far: np.ndarray, latest: np.ndarray, delays: np.ndarray) -> di
         "shortfall": _shortfall(before).T,
         "usual_share": np.abs(np.nansum(added, axis=1)).sum(axis=0) / (base.sum(axis=(0, 1)) + 1) + 1e-3,
         "weight": _FORGETTING ** np.arange(len(so_far))[::-1],
+        "ordinary": _ordinary(
+            np.nansum(added, axis=1), np.where(seen.any(axis=1), base.sum(axis=1) + 1, np.nan)
+        ).T,
         "discount": np.where(since > 0, _SLOW_MEMORY ** np.maximum(since, 0), 0),
         "widening": 1 + 1 / (0.05 + np.pad(seen.any(axis=1).cumsum(axis=0), ((1, 0), (0, 0))).T),
         "latest": np.nan_to_num(latest).T,

@@ -3,13 +3,14 @@
 import datetime as dt
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage, special
 
 _YEARS = 10
 _LAGS = np.rint(365.2425 / 7 * np.arange(_YEARS + 1)).astype(int)[:, None]
 _FADING = 0.85 ** np.arange(_YEARS)[:, None]  # The weight of each earlier year.
 # Distancing against COVID-19 moved or removed the seasons of all infections, so those years count little.
-_PANDEMIC, _PANDEMIC_WEIGHT = np.array(["2020-02-15", "2022-07-01"], "datetime64[D]"), 0.1
+_PANDEMIC, _PANDEMIC_WEIGHT = np.array(["2020-02-15", "2022-07-01"], "datetime64[D]"), 0.05
 _DOUBT = 0.6  # So many years' weight goes to "there is no season".
 _SMOOTHING = 1.2  # Weeks.
 _STEEPEST = 0.6
@@ -73,12 +74,17 @@ def context(logs: np.ndarray, counts: np.ndarray, first: dt.date, ahead: int) ->
     then = weeks - _LAGS[1:]
     there, then = then >= 1, np.clip(then, 1, len(logs) - 1)
     weights = _FADING * there * (ordinary * np.where(known, 1, 0.2))[then]
-    size = _blurred(np.nan_to_num(counts), 2)
+    # The least count around a week, since the step from nothing to something tells of no season.
+    size = np.nan_to_num(pd.Series(counts).rolling(5, center=True, min_periods=1).min().to_numpy())
     telling = (size / (size + 20))[then]
     growth = _mean(np.clip(smooth[then] - smooth[then - 1], -_STEEPEST, _STEEPEST), weights * telling, _DOUBT)
     # What smoothing twice leaves over is a single week's own: a holiday. The pandemic had those too.
     rough = filled - smooth
-    holiday = _mean((rough - _blurred(rough))[then], _FADING * there * known[then] * telling, 1)
+    holiday = _mean(
+        (rough - _blurred(rough))[then],
+        _FADING * there * (known * np.maximum(ordinary, 0.5))[then] * telling,
+        1,
+    )
 
     trust = _mean(np.ones(1), weights, _DOUBT)
     usual = _usual_level(filled, _mean(smooth[then], weights), trust, known)

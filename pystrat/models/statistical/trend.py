@@ -27,9 +27,9 @@ _TOTAL_PRIOR = {
     "holiday_weight": (0.5, 0.3),
     "reversion": (0.04, 0.04),
     "drag": (0.3, 0.1),
-    "lasting_drag": (0.25, 0.15),
+    "lasting_drag": (0.2, 0.13),
     "tail_weight": (np.log(4), 0.4),
-    "volatility_rate": (-1.5, 0.7),
+    "volatility_rate": (-0.9, 0.5),
 }
 _SHARE_PRIOR = _TOTAL_PRIOR | {
     "persistence": (0.0, 0.7),
@@ -37,7 +37,7 @@ _SHARE_PRIOR = _TOTAL_PRIOR | {
     "reversion": (0.05, 0.05),
 }
 _TOTAL_WEEKS, _SHARE_WEEKS = 312, 78  # In the likelihood. The season draws on more.
-_FORGETTING = 0.995
+_FORGETTING = 0.99
 _MOST = 1000  # No forecast exceeds the highest count so many times.
 
 

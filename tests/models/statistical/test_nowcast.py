@@ -41,6 +41,14 @@ def test_its_intervals_hold_the_truth():
     assert 0.23 < (np.abs(np.array(ranks) - 0.5) < 0.25).mean() < 0.77
 
 
+def test_one_backlog_does_not_inflate_the_next_nowcast():
+    new = reports.late_reports(20, size=5000)
+    new[-2, :, 1] += new[-2, :, 0] * 4 // 5
+    new[-2, :, 0] //= 5
+    median = ps.nowcast(reports.wide_table(new), seed=1).counts()[:, :, -1, -1].median()
+    assert float(median) == pytest.approx(new[-1].sum(), rel=0.1)
+
+
 def test_a_nowcast_falls_where_reports_are_withdrawn():
     new = np.random.default_rng(1).poisson([1000, 0, 0], (12, 1, 3)) - np.random.default_rng(2).poisson(
         [0, 100, 0], (12, 1, 3)

@@ -100,7 +100,7 @@ def test_the_filter_is_a_kalman_filter():
                 + np.log(np.pi) / 2
             )
             state, spread, size = (
-                state + gain * error,
+                state + gain * error / np.sqrt(1 + 0.12 * error**2 / variance / volatility),
                 spread - np.outer(gain, spread[0]),
                 error**2 / variance,
             )
