@@ -49,6 +49,14 @@ def row(name: str, table: pd.DataFrame, truth: pd.DataFrame, level: float, **opt
     return {"row": name, **counts, "wis": found["wis"], "level": level, "coverage": inside.mean()}
 
 
+def relative(name: str, result: Backtest, target: str, scale: str) -> dict[str, Any]:
+    """Score one target's totals, also relative to persistence."""
+    table = result.forecasts.query("age_group == 'all' and target == @target")
+    baseline = ps.score(table[table["model_id"] == BASELINE], result.truth, scale=scale)["wis"].item()
+    found = row(name, table, result.truth, 0.9, scale=scale)
+    return found | {"relative": found["wis"] / baseline}
+
+
 def covid_2021(run: Runner) -> Rows:
     """RKI's final counts by age, with deaths by week of report, relative to persistence."""
     result = run(
@@ -59,13 +67,11 @@ def covid_2021(run: Runner) -> Rows:
         deaths=ps.datasets.path("severity/COVID-19-Todesfaelle_Altersgruppen.csv"),
         vaccinations=ps.datasets.doses().sel(dose="complete", drop=True),
     )
-    rows = []
-    for target, scale in (("inc case", "log"), ("inc case", "natural"), ("inc death", "natural")):
-        table = result.forecasts.query("age_group == 'all' and target == @target")
-        baseline = ps.score(table[table["model_id"] == BASELINE], result.truth, scale=scale)["wis"].item()
-        found = row(f"German {target[4:]}s 2021, {scale} scale", table, result.truth, 0.9, scale=scale)
-        rows.append(found | {"relative": found["wis"] / baseline})
-    return rows
+    kinds = (("inc case", "log"), ("inc case", "natural"), ("inc death", "natural"))
+    return [
+        relative(f"German {target[4:]}s 2021, {scale} scale", result, target, scale)
+        for target, scale in kinds
+    ]
 
 
 def covid_2021_22(run: Runner) -> Rows:
@@ -155,6 +161,33 @@ def respinow(series: str, disease: str, season: str, nowcast: bool = False) -> C
     return rows
 
 
+def abroad(run: Runner) -> Rows:
+    """COVID-19 in two places on which nothing was tuned: final counts, totals, relative to persistence."""
+    greece, geneva = DATA / "benchmarks/greece_day_age.csv", DATA / "benchmarks/geneva_cases.csv"
+    # Geneva has about half a million people. They are given Switzerland's ages, and Italy's contacts.
+    swiss = ps.read_population("CH")
+    results = {
+        "Greece": run(
+            "greece",
+            ps.SEIRS("GR", "GR"),
+            ps.Source(greece, count="cases"),
+            weeks.week_range("2020-W44", "2021-W08"),
+            deaths=greece,
+        ),
+        "Geneva": run(
+            "geneva",
+            ps.SEIRS(5e5 * swiss / swiss.sum(), "IT"),
+            ps.Source(geneva, year=2020),
+            weeks.week_range("2020-W22", "2020-W48")[::2],
+        ),
+    }
+    return [
+        relative(f"{place} {target[4:]}s, log scale", result, target, "log")
+        for place, result in results.items()
+        for target in result.forecasts["target"].unique()
+    ]
+
+
 ROWS = {
     "covid-2021": covid_2021,
     "sari-2023": respinow("icosari-sari", "influenza", "2023/24", nowcast=True),
@@ -163,6 +196,7 @@ ROWS = {
     "sari-2025": respinow("icosari-sari", "influenza", "2025/26", nowcast=True),
     "influenza-2024": respinow("survstat-influenza", "influenza", "2024/25"),
     "rsv-2024": respinow("survstat-rsv", "rsv", "2024/25"),
+    "abroad": abroad,
 }
 
 

@@ -47,7 +47,10 @@ def _truth(source: Any, table: pd.DataFrame, where: hub.Where) -> pd.DataFrame:
     ours = len(streams) == 1 and "age_group" in table
     triangle = is_triangle(source)
     if not triangle and (truth := hub.read_truth(source, by_date=not ours)) is not None:
-        return hub.select(truth, {name: wanted for name, wanted in where.items() if name != "age_group"})
+        return hub.select(
+            truth,
+            {name: wanted for name, wanted in where.items() if name != "age_group" or name not in table},
+        )
     if triangle and "age_group" in table and table.get("target_type", table["model"][:1]).nunique() == 1:
         counts = read_triangle(source, ages=_bounds(table), where=_of_source(where, table)).latest(
             complete=True

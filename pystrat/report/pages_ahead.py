@@ -38,10 +38,7 @@ def _by_age_and_week(forecast: Forecast, stream: str) -> pd.DataFrame:
 
 def nowcast_section(nowcast: Nowcast) -> Section:
     """Show a nowcast over the counts as they were reported."""
-    text = (
-        f"The latest weeks' reports were incomplete on {nowcast.attrs['as_of']}. This is what they should "
-        f"come to. {_BANDS}"
-    )
+    text = f"The latest weeks' reports are incomplete. This is what they should come to. {_BANDS}"
     return Section(
         "Nowcast", text, plots_forecast.fan(nowcast), _by_age_and_week(nowcast, nowcast.streams[0])
     )
@@ -59,7 +56,7 @@ def _nowcast_page(nowcast: Nowcast) -> dict[str, Any]:
         "holiday's, though its intervals allow for those that it has seen."
     )
     return {
-        "title": f"Nowcast as of {nowcast.attrs['as_of']}",
+        "title": f"Nowcast up to {nowcast.attrs['origin']}",
         "opening": opening,
         "sections": [nowcast_section(nowcast), Section("Delays", text, plots_forecast.delays(nowcast))],
     }

@@ -65,7 +65,7 @@ def scores(result: Backtest, target: str | None = None) -> Figure:
         axes.set_title(own["model"].iloc[0], fontsize=10)
         style.count_axis(axes)
     grid[0].set_ylabel("Mean WIS")
-    grid[0].legend(frameon=False, fontsize=8)
+    grid[0].legend(frameon=False, fontsize=8, loc="upper left")
     return figure
 
 

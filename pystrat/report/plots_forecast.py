@@ -88,5 +88,5 @@ def delays(nowcast: Nowcast) -> Figure:
     aged.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     aged.legend(frameon=False, fontsize=8, ncols=2)
     for axes in (weekly, aged):
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure

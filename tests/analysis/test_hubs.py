@@ -79,7 +79,9 @@ def test_a_hubverse_file_has_the_hubs_columns_dates_and_name(tmp_path):
             "value": {"type": "double"},
         }
     }
-    path = hub(tmp_path, task(), task("wk flu hosp rate change", outputs=pmf))
+    path = hub(
+        tmp_path, task(), task("wk flu hosp rate change", outputs=pmf), task("wk ed visits", "proportion")
+    )
     made = ps.submission(forecast(week_start="sunday"), path, model_id="team-model", task={"location": "01"})
     lines = made.write(tmp_path).read_text().splitlines()
     assert str(made.path) == "model-output/team-model/2025-02-01-team-model.csv"

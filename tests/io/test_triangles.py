@@ -115,7 +115,9 @@ def test_a_missing_week_and_an_empty_cell_stay_missing():
     table.loc[table.index[0], "value_1w"] = np.nan
     found = ps.read_triangle(table).by_delay(3)
     assert found.sel(week="2023-W42").isnull().all()
-    assert found[0, 0].isnull().values.tolist() == [False, True, False, False]
+    assert found[0, 0].isnull().values.tolist() == [False, True, True, True]
+    assert ps.read_triangle(table).latest()[0].isnull().values.tolist() == [True, False, False]
+    assert ps.read_triangle(table, absent="zero").latest()[0, 0] == NEW[0, 0, [0, 2, 3]].sum()
 
 
 def test_the_longest_delay_a_total_and_the_history():
@@ -157,6 +159,7 @@ def test_the_report_lag_says_when_a_column_became_known():
             {},
             "Swap the two",
         ),
+        (lambda t: t.assign(count="1.643"), {}, "decimals or thousands"),
         (lambda t: t[:0], {}, "no rows"),
         (lambda t: t, {"as_of": "2020-01-01"}, "no week had been reported by 2020-01-01"),
         (lambda t: t, {"max_delay": 0}, "from 1 to 12"),

@@ -109,6 +109,7 @@ def _targets(
         if not same:
             raise unknown("weekly target", name, offered, "--task")
         offered = {same[0]: offered[same[0]]}
+    offered = {name: target for name, target in offered.items() if filling.is_counted(target)} or offered
     found = {}
     for one in streams:
         if len(alike := [name for name in offered if re.search(_WORDS.get(one, re.escape(one)), name)]) == 1:

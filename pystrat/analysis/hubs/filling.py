@@ -20,7 +20,7 @@ from pystrat.models.forecast import Forecast, with_total
 from pystrat.models.statistical.nowcast import kept_in
 
 FILLED = ("quantile", "median", "mean", "cdf", "sample")
-_RATE = re.compile(r"per (100[,. ]?000|100k|1[,. ]?000[,. ]?000|million)", re.IGNORECASE)
+_RATE = re.compile(r"per (?:(1[,. ]?000[,. ]?000|million)|100[,. ]?000|100k)", re.IGNORECASE)
 _NO_COUNT = re.compile(r"proportion|percent|%|\brate\b|\bper\b", re.IGNORECASE)
 
 
@@ -54,10 +54,15 @@ def _of_age(values: xr.DataArray, label: Any) -> xr.DataArray | None:
         return None
 
 
+def is_counted(target: Target) -> bool:
+    """Tell whether a target's units follow from a count and a population."""
+    return bool(_RATE.search(target.units)) or not _NO_COUNT.search(target.units)
+
+
 def _per_count(forecast: Forecast, target: Target, label: Any) -> float:
     """Return the factor that turns a count into the target's units."""
     if not (rate := _RATE.search(target.units)):
-        if _NO_COUNT.search(target.units):
+        if not is_counted(target):
             raise InputError(
                 f"the target {target.name!r} is in {target.units!r}, and pystrat forecasts counts. Choose "
                 "another with --task target=NAME."
@@ -68,7 +73,7 @@ def _per_count(forecast: Forecast, target: Target, label: Any) -> float:
         raise InputError(
             f"the target {target.name!r} is in {target.units!r}, which needs a population. Forecast from a fit."
         )
-    return (1e5 if rate[1].startswith("100") and len(re.sub(r"\D", "", rate[1])) < 7 else 1e6) / float(size)
+    return (1e6 if rate[1] else 1e5) / float(size)
 
 
 def _values(kind: str, output: Output, draws: np.ndarray, samples: int) -> tuple[list[Any], np.ndarray]:

@@ -56,7 +56,7 @@ def assemble(
     """Return the ``versions`` of a :class:`Triangle`.
 
     A week and age is unknown before its first entry, unless ``zeros_omitted``. An entry without a value makes it
-    unknown on that day.
+    unknown on that day, and from then on if the entries are new reports.
     """
     entries = _without_silent_days(entries, cumulative, source).sort_values("published", kind="stable")
     blank = entries["value"].isna().to_numpy()
@@ -91,7 +91,14 @@ def assemble(
         parts = np.array(bands) != TOTAL
         known[:, parts] = daily | known[:, parts].any(axis=(1, 2), keepdims=True)
         known[:, ~parts] = daily | known[:, ~parts].any(axis=2, keepdims=True)
-    known &= summed(1.0 * (blank & entries["published"].isin(published).to_numpy())) == 0
+    gaps = summed(1.0 * (blank & entries["published"].isin(published).to_numpy()))
+    known &= (gaps if cumulative else gaps.cumsum(axis=2)) == 0
+    if not cumulative and (
+        broken := ((gaps.cumsum(axis=2) > 0) & (summed(1.0 * ~blank) > 0)).any(axis=2).sum()
+    ):
+        notice(
+            f"{source}: {broken} counts are unknown from an empty cell on. If those are zeros, pass --absent zero."
+        )
     if daily:
         known &= _whole_weeks(entries, ends, published, zeros_omitted)[:, None]
     values = np.where(known, summed(new.to_numpy()).cumsum(axis=2), np.nan)

@@ -48,6 +48,8 @@ def delay_columns(names: Iterable[str]) -> dict[str, re.Match[str]]:
 
 
 def _is_time(cells: pd.Series) -> bool:
+    if words.DATE.search(words.spaced(cells.name)) and cells.str.fullmatch(r"[3-6]\d{4}|").all():
+        return True  # A spreadsheet's day numbers.
     sample = [cell for cell in cells.unique()[:200] if not words.is_unknown(cell)]
     return sum(map(time_labels.is_time, sample)) > 0.8 * len(sample)
 
@@ -82,7 +84,9 @@ def _time_columns(rows: Rows, needs_report: bool) -> tuple[str, str | None]:
 def _days(rows: Rows, columns: list[str]) -> list[np.ndarray]:
     """Return each column's first and last days (row, 2) as ordinals, or 0 where there is none."""
     for name in columns:
-        rows.table[name] = rows.table[name].mask(rows.table[name].map(words.is_unknown), "")
+        rows.table[name] = rows.table[name].mask(
+            rows.table[name].map(lambda cell: words.is_unknown(cell) or words.is_total(cell)), ""
+        )
     return [
         np.array([(period[0].toordinal(), period[1].toordinal()) if period else (0, 0) for period in periods])
         for periods in tables.periods(rows.table, columns, rows.options)
@@ -137,6 +141,22 @@ def _grouped(bands: np.ndarray, ages: Sequence[int] | None, source: str) -> np.n
             )
         merged[band] = ["", *age_bands.labels(ages)][np.searchsorted(ages, low, side="right")]
     return np.array([merged[band] for band in bands], object)
+
+
+def _counts(rows: Rows, name: str) -> np.ndarray:
+    """Read a column of counts. These are whole, so ``1.643`` is no fraction unless others are."""
+    values, cells = rows.numbers(name), rows.table[name]
+    fractions = np.nan_to_num(values) % 1 != 0
+    if (
+        fractions.any()
+        and not rows.options.decimal
+        and cells[fractions].str.fullmatch(r"-?\d{1,3}\.\d{3}").all()
+    ):
+        rows.refuse(
+            fractions,
+            f"the point in {name} may mark decimals or thousands. State the decimal mark with --decimal.",
+        )
+    return values
 
 
 def _value_column(rows: Rows, used: Sequence[str]) -> str | None:
@@ -198,6 +218,8 @@ def _usable(entries: pd.DataFrame, source: str) -> pd.DataFrame:
     entries = entries[dated & (entries["age"] != "")]
     if entries.empty:
         raise InputError(f"{source}: no row has a known time, report and age. Check those columns.")
+    if entries["value"].isna().all():
+        raise InputError(f"{source}: its counts are all empty. Export it again, or see --count.")
     groups = entries.groupby(["reference", "age", "published", "week_end"])["value"]
     return groups.sum().where(groups.count() == groups.size()).reset_index()
 
@@ -217,11 +239,14 @@ def wide(rows: Rows, columns: dict[str, re.Match[str]], report_lag: int) -> Layo
     }
     first = (days[:, 0] if daily else ends) + report_lag
     parts = [
-        keys.assign(published=first + step * delay, value=rows.numbers(name))[keep]
+        keys.assign(published=first + step * delay, value=_counts(rows, name))[keep]
         for name, delay in delays.items()
     ]
     entries = _usable(pd.concat(parts), rows.name)
-    rest = [keys.assign(value=rows.numbers(name))[keep] for name in columns if name not in delays]
+    if rows.options.absent == "zero":
+        due = entries["published"] <= entries.loc[entries["value"].notna(), "published"].max()
+        entries["value"] = entries["value"].mask(due & entries["value"].isna(), 0)
+    rest = [keys.assign(value=_counts(rows, name))[keep] for name in columns if name not in delays]
     later = rest[0].query("value == value and age != '' and reference > 0") if rest else None
     longest = max(delays.values()) * step // 7
     return Layout(entries, week_start, daily, rows.options.cumulative, False, later, max(longest, 1))
@@ -263,7 +288,7 @@ def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
     if value is None:
         entries = keys.assign(age=_grouped(bands, ages, rows.name), value=1.0)
         return Layout(_usable(entries, rows.name), week_start, daily, False, True)
-    entries = keys.assign(value=rows.numbers(value))[_one_series(rows, keys, [*used, value])]
+    entries = keys.assign(value=_counts(rows, value))[_one_series(rows, keys, [*used, value])]
     cumulative = rows.options.cumulative
     if cumulative is None and (
         words.CUMULATIVE.search(words.spaced(value)) or VINTAGE.search(words.spaced(report or ""))

@@ -155,8 +155,11 @@ class Triangle:
     def latest(self, *, complete: bool = False) -> xr.DataArray:
         """The counts as last known, by week and age. With ``complete``, those that still await reports are NaN."""
         standing, delays = self._standing()
-        if complete:
-            standing = np.where(delays >= self._settling_delay(), standing, np.nan)
+        if standing.size:
+            # A count whose reports broke off before it had settled will never be complete.
+            settling = self._settling_delay()
+            overdue = self._cuts(np.array([settling])) <= self._published[-1]
+            standing = np.where((delays < settling) & (overdue | complete), np.nan, standing)
         coords = {name: self.versions[name].values for name in ("week", "age")}
         counts = xr.DataArray(np.maximum(standing, 0), coords)
         if self.earlier is not None and self.earlier.size:
