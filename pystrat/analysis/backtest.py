@@ -252,9 +252,11 @@ def backtest(
                 trend.forecast, learned, lengths[origin], week_start, sampling.beside(quiet), engine
             )
     runs, trends = stages.run(trend_jobs, "statistical") if trend_jobs else (pd.DataFrame(), {})
-    runs, fits = (
-        stages.run(fit_jobs) if fit_jobs else (runs.assign(file="statistical/" + runs.get("file", "")), {})
-    )
+    fits: dict[str, Path] = {}
+    if fit_jobs:
+        runs, fits = stages.run(fit_jobs)
+    elif trends:
+        runs["file"] = "statistical/" + runs["file"]
     runs = pd.concat([part for part in (runs, failures) if len(part)], ignore_index=True)
     if not fits and not trends:
         raise InputError(f"every fit failed. {runs['name'][0]}: {runs['message'][0]}")

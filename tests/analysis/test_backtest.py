@@ -81,6 +81,12 @@ def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
     assert (tmp_path / "o/report.html").read_text().count("<img") == 3
 
 
+def test_too_few_weeks_for_any_origin_are_explained(tmp_path):
+    counts = epidemics.table([[5]] * 8, ages=["0+"])
+    with pytest.warns(UserWarning), pytest.raises(ps.InputError, match="needs 6 weeks"):
+        ps.backtest(None, counts, ["2020-W48"], tmp_path, executor=ThreadPoolExecutor(1))
+
+
 def test_persistence_stays_at_the_last_count_and_widens():
     counts = epidemics.table([[100], [110], [100], [110], [9999]], first="2020-W10", ages=["0+"])
     table = persistence(counts, "cases", "2020-W13", 3).query("age_group == 'all'")

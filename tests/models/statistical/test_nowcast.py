@@ -37,7 +37,7 @@ def test_its_intervals_hold_the_truth():
             ((draws[:, :, -2:] < truth).mean(axis=(0, 1)) + (draws[:, :, -2:] <= truth).mean(axis=(0, 1))) / 2
         ]
     # Of 48 cells, worth about 30 independent ones: three binomial sds.
-    assert 0.58 < (np.abs(np.array(ranks) - 0.5) < 0.4).mean()
+    assert (np.abs(np.array(ranks) - 0.5) < 0.4).mean() > 0.58
     assert 0.23 < (np.abs(np.array(ranks) - 0.5) < 0.25).mean() < 0.77
 
 
