@@ -55,12 +55,16 @@ def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
 
 def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(tmp_path):
     table = reports.seasons(4)
-    crowded = ps.Model("influenza", epidemics.POPULATION / 1000, epidemics.CONTACTS)
+    crowded = ps.Model("influenza", epidemics.POPULATION / 100_000, epidemics.CONTACTS)
     with pytest.warns(UserWarning) as caught, ThreadPoolExecutor(1) as pool:
-        result = ps.backtest(crowded, table, ["2017-W04"], tmp_path, seed=1, executor=pool)
+        result = ps.backtest(crowded, table, ["2016-W44"], tmp_path, seed=1, executor=pool)
     assert any("statistical alone" in str(one.message) for one in caught)
     assert list(result.fits["status"]) == ["failed"]
-    assert result.scores().set_index("model").loc["pystrat", "wis_scaled_relative_skill"] < 0.6
+    with ThreadPoolExecutor(1) as pool:
+        recent = table[table["date"] > "2016-07"]
+        unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=1, executor=pool)
+    ours, without = (one.scores().set_index("model")["wis"] for one in (result, unlearned))
+    assert ours["pystrat"] < 0.6 * min(ours["persistence"], without["pystrat"])
 
 
 def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
