@@ -155,6 +155,7 @@ class Triangle:
     def latest(self, *, complete: bool = False) -> xr.DataArray:
         """The counts as last known, by week and age. With ``complete``, those that still await reports are NaN."""
         standing, delays = self._standing()
+        reported = ~np.isnan(standing)
         if standing.size:
             # A count whose reports broke off before it had settled will never be complete.
             settling = self._settling_delay()
@@ -164,7 +165,7 @@ class Triangle:
         counts = xr.DataArray(np.maximum(standing, 0), coords)
         if self.earlier is not None and self.earlier.size:
             weeks = sorted({*counts["week"].values, *self.earlier["week"].values})
-            begun = xr.DataArray(~np.isnan(self._standing()[0]), coords).reindex(week=weeks, fill_value=False)
+            begun = xr.DataArray(reported, coords).reindex(week=weeks, fill_value=False)
             before = self.earlier.reindex(week=weeks, age=coords["age"]).where(begun.cumsum("week") == 0)
             counts = counts.reindex(week=weeks).fillna(before)
         if not len(filled := counts["week"].values[counts.notnull().any("age")]):

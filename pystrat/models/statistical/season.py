@@ -18,8 +18,8 @@ _THIS_WAVE = 8  # Weeks that are too recent to count as an earlier peak.
 _HEADROOM = 0.7  # The log of the ceiling over the usual peak.
 
 
-def _blurred(values: np.ndarray, weeks: float = _SMOOTHING) -> np.ndarray:
-    return ndimage.gaussian_filter1d(values, weeks, mode="nearest")
+def _blurred(values: np.ndarray) -> np.ndarray:
+    return ndimage.gaussian_filter1d(values, _SMOOTHING, mode="nearest")
 
 
 def _mean(values: np.ndarray, weights: np.ndarray, doubt: float = 1e-9) -> np.ndarray:
