@@ -115,7 +115,7 @@ class _Stages:
     def run(self, jobs: Mapping[str, Job], kind: str = "") -> tuple[pd.DataFrame, dict[str, Path]]:
         """Return the table of the jobs, and the files of those that have a result to open."""
         table = fit_many(jobs, self.folder / kind, **self.options)
-        files = zip(table["name"], table["file"].fillna(""), strict=True)
+        files = table.dropna(subset="file")[["name", "file"]].to_numpy()
         return table, {name: self.folder / kind / file for name, file in files if file.endswith(".nc")}
 
 

@@ -56,11 +56,11 @@ def known_on(streams: dict[str, Any], day: str | None) -> dict[str, Any]:
     }
 
 
-def make_sampler(**given: Any) -> "Sampler":
+def make_sampler(usual: "Sampler | None" = None, **given: Any) -> "Sampler":
     """Build sampler settings from the options that were given."""
     from pystrat.engine import Sampler
 
-    return Sampler(**{name: value for name, value in given.items() if value is not None})
+    return dataclasses.replace(usual or Sampler(), **{name: value for name, value in given.items() if value is not None})
 
 
 def _value(text: str, *, prior: bool) -> Any:

@@ -173,9 +173,8 @@ def stated_total(source: Any, counts: xr.DataArray, **options: Any) -> xr.DataAr
         return None
     try:
         total = with_notes(source, {**options, "ages": [0], "total_alone": True})[0]
-    except (
-        InputError
-    ):  # Such as totals for several regions that overlap. The ages have been read all the same.
+    except InputError:
+        # Such as totals for several regions that overlap. The ages have been read all the same.
         return None
     return total.isel(age=0).reset_coords(drop=True).reindex(week=counts["week"])
 

@@ -179,9 +179,8 @@ def read_truth(source: Any, by_date: bool = False) -> pd.DataFrame | None:
             return None
         rows.table = rows.table.rename(columns={"date": "target_end_date"})
     value = _first(rows, _OBSERVED, "the observed values")
-    if (
-        "output_type" in rows.table
-    ):  # The hubverse's oracle output repeats a count as categories and thresholds.
+    # The hubverse's oracle output repeats a count as categories and thresholds.
+    if "output_type" in rows.table:
         rows.table = rows.table[~rows.text("output_type").isin(["pmf", "cdf"])]
         rows.table = rows.table.drop(columns=["output_type", "output_type_id"], errors="ignore")
     table = _labels(rows, [value]).assign(observed=rows.numbers(value))

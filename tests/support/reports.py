@@ -52,7 +52,7 @@ def seasons(years=5, seed=1, first="2013-07-07"):
     """Weekly counts with a sharp peak in week 5 or so of each year, by Sunday and age."""
     random = np.random.default_rng(seed)
     days = pd.date_range(first, periods=round(52.18 * years), freq="7D")
-    apart = ((days.dayofyear - 33 + 182) % 365 - 182).to_numpy() / 7
+    apart = ((days.day_of_year - 33 + 182) % 365 - 182).to_numpy() / 7
     size = np.exp(random.normal(0, 0.2, years + 1))[(days - days[0]).days // 365]
     expected = (30 + 4000 * size * np.exp(-(apart**2) / 32))[:, None] * [0.3, 0.5, 0.2]
     counts = random.poisson(expected * np.exp(random.normal(0, 0.04, (len(days), 1))))

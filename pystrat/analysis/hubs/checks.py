@@ -61,9 +61,8 @@ def _lacking(own: pd.DataFrame, round_: Round, task: Task) -> list[str]:
     kinds = [kind for kind, output in task.outputs.items() if output.required]
     if kinds:
         required["output_type"] = kinds
-    if not required or (
-        own.empty and (free or not kinds)
-    ):  # Nobody has to take up a task with optional parts.
+    # Nobody has to take up a task with optional parts.
+    if not required or (own.empty and (free or not kinds)):
         return []
     found = []
     for key, part in own.groupby(free) if free else [((), own)]:

@@ -39,10 +39,8 @@ def command(
     ] = None,
 ) -> None:
     """Estimate the latest weeks' final counts from how late earlier reports came."""
-    import dataclasses
-
     from pystrat.cli import submitting
-    from pystrat.cli.fitting import kept_notices
+    from pystrat.cli.fitting import kept_notices, make_sampler
     from pystrat.core.files import csv_text, require_folder, write_csv
     from pystrat.io.triangles import read_triangle
     from pystrat.models.statistical.nowcast import nowcast
@@ -52,8 +50,7 @@ def command(
     stated = submitting.task_ids(task, hub)
     if output:
         require_folder(output)
-    given = {"chains": chains, "warmup": warmup, "draws": draws}
-    sampler = dataclasses.replace(SAMPLER, **{key: value for key, value in given.items() if value})  # type: ignore[arg-type]
+    sampler = make_sampler(SAMPLER, chains=chains, warmup=warmup, draws=draws)
     with kept_notices() as notes:
         known = read_triangle(
             triangle,

@@ -115,9 +115,8 @@ def _whole_weeks(
 ) -> np.ndarray:
     """Tell (week, published) whether daily entries cover all seven days of a week."""
     begun = (ends - 6 >= entries["reference"].min())[:, None]
-    if (
-        zeros_omitted
-    ):  # A last day without cases has no entry, but nor has one at which the table was cut off.
+    if zeros_omitted:
+        # A last day without cases has no entry, but nor has one at which the table was cut off.
         return begun & ((ends <= entries["reference"].max()) | (published[-1] - ends < 7))[:, None]
     reached = entries.dropna(subset="value").groupby("published")["reference"].max().cummax()
     return begun & (ends[:, None] <= reached.to_numpy())
