@@ -7,17 +7,18 @@ import re
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pystrat import __version__
-from pystrat.analysis.executors import LocalProcesses
+from pystrat.analysis import workplace
+from pystrat.analysis.executors import LocalProcesses, arriving
 from pystrat.analysis.fingerprint import fingerprint
-from pystrat.core.errors import ConvergenceWarning, DataWarning, InputError, notice
-from pystrat.core.files import PathLike, atomic, require_folder, write_csv
+from pystrat.core.errors import ConvergenceWarning, InputError, notice
+from pystrat.core.files import PathLike, require_folder, write_csv, write_whole
 from pystrat.engine import choose_seed
 from pystrat.engine.progress import say
 from pystrat.models.result import Result
@@ -39,16 +40,12 @@ _COLUMNS = [
 ]
 
 
-def _work(job: Job, seed: int) -> tuple[Result | pd.DataFrame, float, list[str]]:
+def _work(job: Job, seed: int, folder: str) -> tuple[Result | pd.DataFrame, float, list[str]]:
     """Run on the worker. The result travels back, so workers need no shared disk."""
     start = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with workplace.entered(folder) as notes:
         result = job(seed=seed)
-    ours = [
-        str(item.message) for item in caught if issubclass(item.category, DataWarning | ConvergenceWarning)
-    ]
-    return result, time.perf_counter() - start, list(dict.fromkeys(ours))
+    return result, time.perf_counter() - start, list(dict.fromkeys(notes))
 
 
 def _stem(name: str) -> str:
@@ -65,8 +62,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:
-    with atomic(path) as partial:
-        partial.write_text(json.dumps(content), encoding="utf-8")
+    write_whole(path, json.dumps(content))
 
 
 def _save(result: Result | pd.DataFrame, folder: Path, stem: str) -> dict[str, Any]:
@@ -137,9 +133,11 @@ def fit_many(
 
     with contextlib.ExitStack() as stack:
         pool = executor or stack.enter_context(LocalProcesses(workers))
-        futures = {pool.submit(_work, jobs[name], row["seed"]): name for name, row in todo.items()}
+        futures = {
+            pool.submit(_work, jobs[name], row["seed"], str(Path.cwd())): name for name, row in todo.items()
+        }
         stack.callback(lambda: [future.cancel() for future in futures])
-        for future in as_completed(futures):
+        for future in arriving(futures, pool):
             name = futures.pop(future)  # Letting go of the future lets go of its draws.
             try:
                 result, seconds, notes = future.result()

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -13,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.analysis.batch import fit_many
-from pystrat.core.errors import InputError, unknown
+from pystrat.core.errors import InputError, muted, unknown
 from pystrat.core.files import PathLike
 from pystrat.engine import Sampler
 from pystrat.models.epidemic import accuracy, observation, streams
@@ -64,7 +63,7 @@ def _one_epidemic(
 ) -> pd.DataFrame:
     """Simulate one epidemic, fit it, and rank each true value among its draws."""
     truth, observed = _simulate(constant, template, seed)
-    with warnings.catch_warnings(action="ignore"):
+    with muted():
         fit = Fit(*fit_prepared(constant, observed, "nuts", sampler, seed, engine))
     checks = fit.diagnostics()
     assert checks is not None

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from pystrat.core.errors import InputError, unknown
-from pystrat.models import counts
-from pystrat.models.result import Result, arviz, labelled
+from pystrat.models.for_arviz import arviz
+from pystrat.models.result import Result
 
 
 def compare(fits: Mapping[str, Result], *, stream: str = "cases") -> pd.DataFrame:
@@ -33,8 +32,5 @@ def compare(fits: Mapping[str, Result], *, stream: str = "cases") -> pd.DataFram
             raise InputError(
                 f"compare: {name!r} saw other {stream} than the first fit. Fit the same weeks and ages."
             )
-        known = ~np.isnan(counts.ends(observed, stream)[0])
-        cells = labelled(fit.groups["log_likelihood"][stream].values[..., known], cell=np.arange(known.sum()))
-        groups = {"posterior": fit.posterior, "log_likelihood": cells.to_dataset(name=stream)}
-        pointwise[name] = type(fit)(groups, fit.attrs).to_arviz()
-    return pd.DataFrame(arviz().compare(pointwise))
+        pointwise[name] = fit.to_arviz()
+    return pd.DataFrame(arviz().compare(pointwise, var_name=stream))

@@ -1,14 +1,23 @@
 """Where many jobs run: in local processes, or on a Dask cluster."""
 
+import signal
+import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+from pystrat.core import signals
 from pystrat.core.errors import InputError
+from pystrat.engine.progress import say
 
 _CHAIN_THREADS = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def _deaf() -> None:
+    """Leave Ctrl-C, which a terminal sends to all, to the caller. It ends the workers together with their chains."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class LocalProcesses(Executor):
@@ -19,15 +28,23 @@ class LocalProcesses(Executor):
 
         self._threads = ThreadPoolExecutor(workers or loky.cpu_count())
         self._pools: dict[int, Any] = {}
+        self._closed, self._lock = False, threading.Lock()
+        # A worker that is killed cannot remove its own temporary files.
+        self._scratch = tempfile.TemporaryDirectory(prefix="pystrat-", ignore_cleanup_errors=True)
 
     def _call(self, job: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         import loky
 
         thread = threading.get_ident()
-        if thread not in self._pools:
-            self._pools[thread] = loky.ProcessPoolExecutor(1, env=_CHAIN_THREADS)
         try:
-            return self._pools[thread].submit(job, *args, **kwargs).result()
+            with self._lock:
+                if self._closed:
+                    raise CancelledError
+                if thread not in self._pools:
+                    environment = _CHAIN_THREADS | {"TMPDIR": self._scratch.name}
+                    self._pools[thread] = loky.ProcessPoolExecutor(1, env=environment, initializer=_deaf)
+                future = self._pools[thread].submit(job, *args, **kwargs)
+            return future.result()
         except loky.BrokenProcessPool:
             del self._pools[thread]
             raise
@@ -38,10 +55,31 @@ class LocalProcesses(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Stop at once, with whatever still runs."""
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for pool in list(self._pools.values()):
-            pool.shutdown(kill_workers=True)
-        self._threads.shutdown(wait=wait)
+        with signals.postponed():
+            with self._lock:
+                self._closed = True
+            self._threads.shutdown(wait=False, cancel_futures=True)
+            for pool in list(self._pools.values()):
+                pool.shutdown(kill_workers=True)
+            self._threads.shutdown(wait=wait)
+            self._scratch.cleanup()
+
+
+def arriving(futures: Iterable[Future[Any]], executor: Executor) -> Iterator[Future[Any]]:
+    """Yield jobs as they end, and say so while a Dask cluster has no worker to run them."""
+    client: Any = getattr(executor, "_client", None)
+    pending, told = set(futures), False
+    while pending:
+        done, pending = wait(pending, timeout=2, return_when=FIRST_COMPLETED)
+        idle = not done and hasattr(client, "nthreads") and not client.nthreads()
+        if idle and not told:
+            address = client.scheduler.address
+            say(
+                f"The cluster has no workers, so {len(pending)} jobs wait. Start one with: dask worker {address}"
+            )
+        told = idle
+        while done:
+            yield done.pop()
 
 
 @contextmanager

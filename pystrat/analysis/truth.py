@@ -1,7 +1,6 @@
 """Match forecasts with what was observed."""
 
 import contextlib
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -9,7 +8,7 @@ import xarray as xr
 
 from pystrat.core import ages
 from pystrat.core.ages import TOTAL
-from pystrat.core.errors import InputError, notice
+from pystrat.core.errors import InputError, muted, notice
 from pystrat.io import hub
 from pystrat.io.reader.options import some
 from pystrat.io.source import Source
@@ -65,7 +64,7 @@ def _truth(source: Any, table: pd.DataFrame, where: hub.Where) -> pd.DataFrame:
     bounds = _bounds(table)
     counts = read_whole(chosen, streams[0], bounds)
     if bounds == [0]:  # A stated total shows only beside the ages.
-        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+        with contextlib.suppress(InputError), muted():
             counts = (
                 with_total(read_whole(chosen, streams[0], None))
                 .isel(age=[-1])

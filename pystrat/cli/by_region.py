@@ -12,6 +12,7 @@ import xarray as xr
 from pystrat.analysis.batch import fit_many
 from pystrat.analysis.executors import connect
 from pystrat.cli.fitting import FitRequest
+from pystrat.cli.outputs import name_leftovers
 from pystrat.core.errors import InputError, unknown
 from pystrat.core.files import csv_text, write_csv
 from pystrat.io.counts import read_apart, read_counts
@@ -80,6 +81,7 @@ def run(request: FitRequest, *, by: str, scheduler: str | None, workers: int | N
         table = fit_many(jobs, request.output, executor=executor, workers=workers, seed=seed)
     table = table.rename(columns={"name": by})
     write_csv(table, request.output / "diagnostics.csv", "%.6g")
+    name_leftovers(request.output, table["file"].dropna())
     print(csv_text(table.drop(columns="message"), "%.6g"), end="")
     if (table["status"] == "failed").any():
         raise typer.Exit(1)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pystrat.cli.options import triangle_of
+from pystrat.cli.outputs import fit_folder
 from pystrat.core.errors import DataWarning, InputError, unknown
 from pystrat.core.files import require_folder
 
@@ -60,7 +61,9 @@ def make_sampler(usual: "Sampler | None" = None, **given: Any) -> "Sampler":
     """Build sampler settings from the options that were given."""
     from pystrat.engine import Sampler
 
-    return dataclasses.replace(usual or Sampler(), **{name: value for name, value in given.items() if value is not None})
+    return dataclasses.replace(
+        usual or Sampler(), **{name: value for name, value in given.items() if value is not None}
+    )
 
 
 def _value(text: str, *, prior: bool) -> Any:
@@ -141,7 +144,10 @@ def fit_and_report(
     require_folder(output)
     with kept_notices() as notes:
         result = fit()
-    found = write_outputs(result, output, title if isinstance(title, str) else title(result), notes, truth)
+    with fit_folder(output) as folder:
+        found = write_outputs(
+            result, folder, title if isinstance(title, str) else title(result), notes, truth
+        )
     checks = result.diagnostics()
     lines = [
         *([str(checks)] if checks and checks.ok else []),

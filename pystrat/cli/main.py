@@ -1,9 +1,9 @@
 """The ``pystrat`` command: finds the commands and turns errors into one clear message."""
 
+import contextlib
 import io
 import pkgutil
 import re
-import signal
 import sys
 import warnings
 from importlib import import_module
@@ -13,7 +13,9 @@ import typer
 
 from pystrat import __version__
 from pystrat.cli import commands, reading
+from pystrat.core import signals
 from pystrat.core.errors import ConvergenceWarning, DataWarning, EngineError, InputError
+from pystrat.core.files import FULL
 
 
 def _print_version(wanted: bool) -> None:
@@ -61,18 +63,30 @@ def _any_text() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line. Bad input exits with status 2, a failed engine with 1, Ctrl-C with 130."""
+    """Run the command line. Bad input exits with status 2, a failed engine with 1, a signal with 130."""
     _any_text()
-    # Being terminated cleans up chains and partial files just as Ctrl-C does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with signals.interruptible(), warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
             warnings.simplefilter("always", ConvergenceWarning)
             warnings.showwarning = _show
-            build()(arguments, prog_name="pystrat")
+            try:
+                build()(arguments, prog_name="pystrat")
+            finally:
+                sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except (InputError, EngineError) as error:
         print(f"error: {error}{_reader_hint(str(error), arguments or sys.argv[1:])}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    except OSError as error:
+        if error.errno not in FULL:
+            raise
+        print(
+            f"error: cannot write {error.filename or 'the output or a temporary file'} ({error.strerror}). "
+            "Free some space, or send the output or TMPDIR elsewhere.",
+            file=sys.stderr,
+        )
+        with contextlib.suppress(OSError):  # Or Python would try to write the rest as it exits.
+            sys.stdout.close()
+        sys.exit(1)

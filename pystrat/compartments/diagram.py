@@ -9,7 +9,7 @@ from pystrat.compartments import expressions, numbers
 from pystrat.compartments.definition import Definition
 from pystrat.compartments.expressions import Expression
 from pystrat.core.errors import unknown
-from pystrat.core.files import PathLike, atomic
+from pystrat.core.files import PathLike, write_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,6 +151,6 @@ def draw(model: Definition, path: PathLike | None = None) -> "Figure":
     keys.append(Patch(fc="#f9dcd7", ec="#22303c", label="infectious"))  # type: ignore[arg-type]
     figure.legend(handles=keys, frameon=False, loc="lower center", ncols=4, fontsize=9)
     if path is not None:
-        with atomic(path) as partial, mpl.rc_context({"svg.fonttype": "none"}):
-            figure.savefig(partial, dpi=130)
+        with mpl.rc_context({"svg.fonttype": "none"}):
+            write_figure(figure, path, 130)
     return figure

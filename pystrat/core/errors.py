@@ -1,8 +1,12 @@
 """The errors and warnings that pystrat raises."""
 
+import contextlib
+import contextvars
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+_muted = contextvars.ContextVar("muted", default=False)
 
 
 class InputError(ValueError):
@@ -23,7 +27,24 @@ class ConvergenceWarning(UserWarning):
 
 def notice(message: str) -> None:
     """Tell the user what was dropped or assumed; the command line prints it to standard error."""
-    warnings.warn(message, DataWarning, stacklevel=3)
+    if not _muted.get():
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def distrust(reason: str) -> None:
+    """Warn that a fit failed a check."""
+    if not _muted.get():
+        warnings.warn(f"This fit should not be trusted as it is. {reason}", ConvergenceWarning, stacklevel=4)
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Hold back this thread's notices and warnings of a fit. Python's own filters would act on all threads."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 def unknown(kind: str, name: object, valid: Iterable[object], source: str = "") -> InputError:

@@ -1,39 +1,110 @@
 """Write files whole or not at all, and keep users' text as text."""
 
+import contextlib
+import errno
+import io
 import os
+import platform
 import re
+import shutil
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pystrat.core.errors import InputError
+from pystrat.core.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_HOST = f"{zlib.crc32(platform.node().encode()):08x}"
+_PARTIAL = re.compile(rf"\..*\.{_HOST}-(\d+)-[0-9a-f]{{8}}\.partial(\.\w+)?")
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_BLOCK = 1 << 20
 
 
-@contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path that replaces ``path`` when the block ends without an error."""
-    target = Path(path)
-    partial = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.partial{target.suffix}")
+def partial_name(target: Path) -> Path:
+    """Name an unfinished version of a file after the process that writes it, for :func:`sweep`."""
+    mark = f"{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    return target.with_name(f".{target.stem[:40]}.{mark}.partial{target.suffix}")
+
+
+def sweep(folder: Path) -> None:
+    """Remove the unfinished files that killed processes of this machine left in a folder."""
+    for path in folder.glob(".*.partial*"):
+        import psutil
+
+        if (found := _PARTIAL.fullmatch(path.name)) and not psutil.pid_exists(int(found[1])):
+            with contextlib.suppress(OSError):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def flush(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk. Not every system can do that for a folder."""
+    with contextlib.suppress(*([OSError] if path.is_dir() else [])):
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def writing(target: PathLike) -> Iterator[None]:
+    """Explain a failure to write."""
     try:
+        yield
+    except OSError as error:
+        remedy = (
+            "Free some space, or choose another place." if error.errno in FULL else "Choose another place."
+        )
+        if error.errno == errno.EFBIG:
+            remedy = "Raise the limit on a file's size (ulimit -f), or choose another place."
+        raise InputError(f"{target}: cannot write here ({error.strerror or error}). {remedy}") from error
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path that is flushed and replaces ``path`` when the block ends without an error."""
+    target = Path(path)
+    partial = partial_name(target)
+    with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
+        sweep(target.parent)
         try:
             yield partial
+            flush(partial)
             partial.replace(target)
+            flush(target.parent)
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{target}: cannot write here ({error.strerror or error}). Choose another place."
-        ) from error
+
+
+def _holds(path: Path, content: memoryview) -> bool:
+    with path.open("rb") as file:
+        if hasattr(os, "posix_fadvise"):  # Ask the disk, not the memory's copy of it.
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        blocks = range(0, len(content) + 1, _BLOCK)
+        return all(file.read(_BLOCK) == bytes(content[start : start + _BLOCK]) for start in blocks)
+
+
+def write_whole(path: PathLike, content: bytes | memoryview | str) -> None:
+    """Write bytes, or text as UTF-8. They replace the old file only once they are flushed and read back.
+
+    Libraries render into memory first, since some crash on a full disk and others ignore it.
+    """
+    data = memoryview(content.encode() if isinstance(content, str) else content)
+    with atomic(path) as partial:
+        partial.write_bytes(data)
+        flush(partial)
+        if not _holds(partial, data):
+            raise OSError(errno.EIO, "it does not read back as it was written")
 
 
 def csv_text(table: "pd.DataFrame", float_format: str = "%.10g") -> str:
@@ -51,8 +122,16 @@ def csv_text(table: "pd.DataFrame", float_format: str = "%.10g") -> str:
 
 def write_csv(table: "pd.DataFrame", path: PathLike, float_format: str = "%.10g") -> None:
     """Write :func:`csv_text` atomically, as UTF-8."""
-    with atomic(path) as partial:
-        partial.write_text(csv_text(table, float_format), encoding="utf-8", newline="")
+    write_whole(path, csv_text(table, float_format))
+
+
+def write_figure(figure: "Figure", path: PathLike, dpi: int) -> None:
+    """Write a figure atomically, in the format of the path's ending."""
+    ending, known = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
+    if ending not in known:
+        raise unknown("kind of picture", ending, known, str(path))
+    figure.savefig(image := io.BytesIO(), format=ending, dpi=dpi)
+    write_whole(path, image.getvalue())
 
 
 def require_folder(path: PathLike) -> None:

@@ -1,5 +1,6 @@
-"""Where the Stan programs and bundled tables are."""
+"""Where the Stan programs, the bundled tables and the cache are."""
 
+import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -9,3 +10,10 @@ _ROOT = _PACKAGE if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent
 STAN = _ROOT / "stan"
 DATA = _ROOT / "data"
 R_CODE = _ROOT / "rbridge" / "pystratr" / "R"
+
+
+def cache() -> Path:
+    """Return the folder of compiled programs and downloads: ``PYSTRAT_CACHE``, or the user's cache folder."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("PYSTRAT_CACHE") or user_cache_path("pystrat")).expanduser().resolve()

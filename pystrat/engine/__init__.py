@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pystrat.core import signals
 from pystrat.core.errors import InputError
 from pystrat.engine import choice, compiled, interpreted
 from pystrat.engine.choice import using
@@ -55,10 +56,11 @@ def sample(
     sampler = sampler or Sampler()
     built = choice.executable(program, engine)
     start = time.perf_counter()
-    if built:
-        names, values = compiled.sample(built[0], data, sampler, seed, inits)
-    else:
-        names, values = interpreted.sample(Program.find(program), data, sampler, seed, inits)
+    with signals.unwinding():
+        if built:
+            names, values = compiled.sample(built[0], data, sampler, seed, inits)
+        else:
+            names, values = interpreted.sample(Program.find(program), data, sampler, seed, inits)
     seconds = time.perf_counter() - start
     variables = split_columns(names, values[:, sampler.warmup :])
     stats = {ours: variables.pop(theirs) for theirs, ours in STATS.items()}

@@ -5,10 +5,11 @@ import contextvars
 import os
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pystrat.core import signals
 from pystrat.core.errors import EngineError, unknown
+from pystrat.engine.building import Workshop
 from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program
 
@@ -47,19 +48,19 @@ def executable(
     """Compile with the first toolchain that works; ``None`` stands for stanli.
 
     The embedded toolchain compiles the programs ``alongside`` meanwhile, so that :func:`compiled_already` has them.
+    What failed to compile before is tried again only if its toolchain is asked for by name.
     """
     name, problems = current(engine), []
     for kind in _TOOLCHAINS[name]:
         toolchain = None
         try:
             toolchain = kind.find()
-            names = [program, *(alongside if kind is Embedded else ())]
-            with ThreadPoolExecutor(1) as pool:
-                first, *others = (Program.find(one, toolchain.variant) for one in names)
-                later = pool.map(toolchain.build, others)
-                built = toolchain.build(first)
-                list(later)
-            return built, toolchain
+            toolchain.check()
+            with signals.unwinding(), Workshop(retry=name in ("cmdstan", "embedded")) as shop:
+                names = [program, *(alongside if kind is Embedded else ())]
+                builds = [shop.threads.submit(toolchain.build, one, shop) for one in names]
+                first, *_ = [build.result() for build in builds]
+            return first, toolchain
         except EngineError as error:
             problems.append(str(error))
             if toolchain and name in ("auto", "cmdstanpy"):

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import psutil
 
+from pystrat.core import signals
 from pystrat.core.errors import EngineError
 from pystrat.engine.progress import chain_progress
-from pystrat.engine.types import Sampler, write_data
+from pystrat.engine.types import Sampler, scratch_folder, write_data
 
 Table = tuple[list[str], np.ndarray]
 
@@ -51,14 +52,22 @@ class _RowCounter:
         return max(self.rows, 0)
 
 
-def _stop(jobs: Sequence[Future[Table]], scratch: str) -> None:
+def _require_room(scratch: Path) -> None:
+    """Find out whether a chain failed for want of space. Stan itself does not notice."""
+    largest = max(file.stat().st_size for file in scratch.rglob("*.*"))
+    with tempfile.TemporaryFile(dir=scratch) as probe:
+        probe.seek(largest)
+        probe.write(bytes(1 << 16))
+
+
+def _stop(jobs: Sequence[Future[Table]], scratch: Path) -> None:
     """End this run's chains. cmdstanpy hands out no process ids, so they are known by their folder."""
     for job in jobs:
         job.cancel()
     while not all(job.done() for job in jobs):
         for child in psutil.Process().children():
             with contextlib.suppress(psutil.Error):
-                if any(scratch in argument for argument in child.cmdline()):
+                if any(str(scratch) in argument for argument in child.cmdline()):
                     child.kill()
         time.sleep(0.05)
 
@@ -71,12 +80,13 @@ def sample(
     inits: Sequence[Mapping[str, Any]] | None,
 ) -> Table:
     """Return the column names and values (chain, iteration, column), warm-up included."""
-    import cmdstanpy
+    with _muted(), scratch_folder() as scratch:
+        with signals.postponed():  # Importing it makes a temporary folder.
+            import cmdstanpy
 
-    with _muted(), tempfile.TemporaryDirectory(prefix="pystrat-") as scratch:
         model = cmdstanpy.CmdStanModel(exe_file=executable)
-        data_file = write_data(data, Path(scratch))
-        folders = [Path(scratch) / f"chain{index}" for index in range(sampler.chains)]
+        data_file = write_data(data, scratch)
+        folders = [scratch / f"chain{index}" for index in range(sampler.chains)]
 
         # One call per chain: left to itself, cmdstanpy starts the queued chains even after Ctrl-C.
         def run_chain(index: int) -> Table:
@@ -98,6 +108,7 @@ def sample(
                     show_progress=False,
                 )
             except (RuntimeError, ValueError) as error:
+                _require_room(scratch)
                 console = "".join(file.read_text(errors="replace") for file in folders[index].glob("*.txt"))
                 raise EngineError(f"Stan failed in chain {index + 1}:\n{console[-1500:] or error}") from error
             return list(fit.column_names), fit.draws(inc_warmup=True)[:, 0]
@@ -106,7 +117,8 @@ def sample(
         with ThreadPoolExecutor(sampler._parallel) as pool, chain_progress(sampler) as update:
             jobs: list[Future[Table]] = []
             try:
-                jobs.extend(pool.submit(run_chain, index) for index in range(sampler.chains))
+                with signals.postponed():
+                    jobs.extend(pool.submit(run_chain, index) for index in range(sampler.chains))
                 running = True
                 while running:
                     done, pending = wait(jobs, timeout=0.25, return_when=FIRST_EXCEPTION)
@@ -116,5 +128,6 @@ def sample(
                         update(index, count())
                     running = bool(pending)
             finally:
-                _stop(jobs, scratch)
+                with signals.postponed():
+                    _stop(jobs, scratch)
         return jobs[0].result()[0], np.stack([job.result()[1] for job in jobs])

@@ -1,19 +1,22 @@
-"""Look at what is installed, without compiling anything."""
+"""Look at what is installed, without compiling a model."""
 
 import importlib.metadata
 import os
 import platform
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
 from pystrat import __version__
 from pystrat.core.errors import EngineError
 from pystrat.engine import interpreted
+from pystrat.engine.building import Workshop, cache_folder, failure
 from pystrat.engine.threads import uses_stanli
-from pystrat.engine.toolchains import CmdStan, Embedded, cache_folder
+from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program
 
+_MAIN_PROGRAM = "drifting"
 _PROBE = Program("probe", "parameters { real x; } generated quantities { real twice = 2 * x; }")
 
 
@@ -39,6 +42,22 @@ def _stanli_problem() -> str | None:
     return None if twice == 42 else "it computes wrong results"
 
 
+def _tried(toolchain: CmdStan | Embedded) -> str:
+    """Describe a toolchain, unless a fit would pass it over."""
+    toolchain.check()
+    with Workshop() as shop, tempfile.TemporaryDirectory(prefix="pystrat-") as scratch:
+        (source := Path(scratch) / "probe.cpp").write_text("#include <cstddef>\nint main() {}\n")
+        shop.run(*toolchain.compiler, "-std=c++17", source, "-o", source.with_suffix(".exe"))
+    built = toolchain.executable(Program.find(_MAIN_PROGRAM, toolchain.variant))
+    text = f"{toolchain} in {toolchain.home}"
+    if reason := failure(built):
+        plain = toolchain.plain(_MAIN_PROGRAM)
+        if plain is None or failure(built := toolchain.executable(plain)):
+            raise EngineError(f"{toolchain}: {reason}")
+        text += ", without pystrat's faster derivatives"
+    return f"{text}; {'compiled' if built.exists() else 'it compiles on first use'}"
+
+
 def _cache_problem() -> str | None:
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
@@ -62,11 +81,11 @@ def examine(optional: dict[str, tuple[bool, str]]) -> tuple[list[str], bool]:
     working = []
     for name, kind in (("cmdstan", CmdStan), ("embedded", Embedded)):
         try:
-            found = kind.find()
+            text = _tried(kind.find())
         except EngineError as error:
-            report(name, False, str(error))
+            report(name, False, " ".join(str(error).split()))
         else:
-            report(name, True, f"{found} in {found.home}")
+            report(name, True, text)
             working.append(name)
     if problem := _stanli_problem():
         report("stanli", False, f"{problem}. Every fit needs it: pip install stanli==0.24.0 bridgestan")

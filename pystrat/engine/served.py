@@ -2,7 +2,6 @@
 
 import contextlib
 import subprocess
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any, cast
@@ -10,7 +9,7 @@ from typing import IO, Any, cast
 import numpy as np
 
 from pystrat.core.errors import EngineError
-from pystrat.engine.types import Arrays, split_columns, write_data
+from pystrat.engine.types import Arrays, scratch_folder, split_columns, write_data
 
 _VARIABLES, _GRADIENT = 0, -1
 
@@ -20,8 +19,8 @@ class Served:
 
     def __init__(self, executable: Path, data: Mapping[str, Any], seed: int = 0) -> None:
         self._name = executable.name
-        with tempfile.TemporaryDirectory(prefix="pystrat-") as scratch:
-            command = [str(executable), "serve", write_data(data, Path(scratch)), str(seed)]
+        with scratch_folder() as scratch:
+            command = [str(executable), "serve", write_data(data, scratch), str(seed)]
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE
             )
@@ -29,7 +28,11 @@ class Served:
                 cast(IO[bytes], self._process.stdin),
                 cast(IO[bytes], self._process.stdout),
             )
-            header = self._answers.readline().decode().split()
+            try:
+                header = self._answers.readline().decode().split()
+            except BaseException:
+                self.close()
+                raise
         if not header:
             raise self._failure()
         self.size, self.names = int(header[0]), header[1:]

@@ -1,97 +1,52 @@
-"""Find a way to compile Stan programs, and keep what was compiled."""
+"""The two ways to compile a Stan program: the user's own CmdStan, and the parts of Stan in the httpstan wheel."""
 
-import hashlib
+import contextlib
 import importlib.metadata
 import importlib.util
 import os
-import platform
+import re
 import shutil
-import subprocess
+import sys
 import tempfile
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
-from filelock import FileLock, Timeout
-from platformdirs import user_cache_path
-
 from pystrat.core.errors import EngineError
-from pystrat.engine.progress import say
+from pystrat.engine import building
+from pystrat.engine.building import BuildError, Workshop
 from pystrat.engine.types import Program
 
 _MAIN = Path(__file__).with_name("main.cpp")
 _FLAGS = ["-std=c++17", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DSTAN_NO_RANGE_CHECKS"]
 _FLAGS += ["-O3", "-march=native", "-DNDEBUG", "-fno-math-errno"]
 _LIBRARIES = ["tbb", "sundials_cvodes", "sundials_idas", "sundials_kinsol", "sundials_nvecserial", "pthread"]
-_GET_COMPILER = "Install one (Debian: apt-get install g++ make; macOS: xcode-select --install) or set CXX."
+_GET_TOOLS = "Install it (Debian: apt-get install g++ make; macOS: xcode-select --install)"
+_GET_CMDSTAN = "Install it with `python -m cmdstanpy.install_cmdstan` or conda, and set CMDSTAN."
+_PLAIN_PATH = re.compile(r"([A-Za-z]:)?[\w./~+@-]+")  # What make and its shell take as one word.
 
 
-def cache_folder() -> Path:
-    """Return where compiled programs are kept: ``PYSTRAT_CACHE``, or the user's cache folder."""
-    return Path(os.environ.get("PYSTRAT_CACHE") or user_cache_path("pystrat")).resolve() / "stan"
+def _tool(kind: str, variable: str, stated: str | None, *usual: str) -> tuple[str, ...]:
+    if found := building.command(stated, usual):
+        return found
+    missing = f"{variable}={stated} was not found" if stated else f"no {kind} was found"
+    raise EngineError(f"{missing}. {_GET_TOOLS} or set {variable}.")
 
 
-def _run(*command: str | Path, cwd: Path | None = None) -> str:
-    try:
-        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, errors="replace", check=False)
-    except OSError as error:
-        raise EngineError(f"cannot run {command[0]}: {error}. See `pystrat doctor`.") from error
-    if done.returncode:
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+
+
+def _require_recent(stan: str, owner: str, remedy: str) -> None:
+    driver = importlib.metadata.version("cmdstanpy")
+    oldest = "2.35" if _release(driver) < (2,) else "2.37"
+    if _release(stan) < _release(oldest):
         raise EngineError(
-            f"{Path(command[0]).name} failed:\n{(done.stderr or done.stdout)[-2000:]}\n"
-            "See `pystrat doctor`, or use --engine stanli, which needs no compiler."
+            f"{owner} has Stan {stan}, and with cmdstanpy {driver} it must be {oldest}. {remedy}"
         )
-    return done.stdout
-
-
-def _compiler() -> str:
-    for name in [os.environ["CXX"]] if os.environ.get("CXX") else ["g++", "clang++", "c++"]:
-        if found := shutil.which(name):
-            return found
-    raise EngineError(f"no C++ compiler was found. {_GET_COMPILER}")
-
-
-def _processor() -> str:
-    """Describe the instruction set, since a cache may be shared by unlike machines."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
-    return f"{platform.machine()} {features}"
-
-
-def _target(name: str, *ingredients: str) -> Path:
-    digest = hashlib.sha256("\0".join([*ingredients, _processor()]).encode()).hexdigest()[:16]
-    return cache_folder() / f"{Path(name).stem}-{digest}" / name
-
-
-def _cached(target: Path, make: Callable[[Path], object], message: str = "") -> Path:
-    """Build ``target`` in a scratch folder unless it exists. One process builds; the others wait."""
-    if target.exists():
-        return target
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(target.parent / "lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            say(f"Waiting for another process to compile {target.name} ...")
-            lock.acquire()
-        try:
-            if not target.exists():
-                if message:
-                    say(message)
-                with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-                    make(Path(scratch))
-                    (Path(scratch) / target.name).replace(target)
-        finally:
-            lock.release()
-    except OSError as error:
-        raise EngineError(
-            f"cannot compile into {cache_folder()} ({error}). Set PYSTRAT_CACHE to a writable folder."
-        ) from error
-    return target
 
 
 def _one_density(code: bytes) -> bytes:
@@ -110,52 +65,107 @@ def _message(program: Program) -> str:
     return f"Compiling the Stan program {program.name}. This happens once and takes a few minutes ..."
 
 
+@contextlib.contextmanager
+def _plain_folder(scratch: Path) -> Iterator[Path]:
+    """Yield ``scratch``, or another folder if make could not take its path."""
+    if _PLAIN_PATH.fullmatch(scratch.as_posix()):
+        yield scratch
+        return
+    for place in map(Path, (tempfile.gettempdir(), "/tmp", "/var/tmp")):
+        if _PLAIN_PATH.fullmatch(place.as_posix()) and os.access(place, os.W_OK):
+            with tempfile.TemporaryDirectory(prefix="pystrat-", dir=place) as folder:
+                yield Path(folder)
+            return
+    raise EngineError(f"make cannot build in {scratch}. Set TMPDIR to a folder with no space in its path.")
+
+
 @dataclass(frozen=True)
 class CmdStan:
     """The user's own CmdStan."""
 
     home: Path
     version: str
-    variant: ClassVar[str] = ""
+    variant: ClassVar[str] = "native"
 
     @classmethod
     def find(cls) -> "CmdStan":
         """Look where cmdstanpy looks, without setting its process-wide path."""
         named = os.environ.get("CMDSTAN")
-        homes = [Path(named)] if named else list((Path.home() / ".cmdstan").glob("cmdstan-*"))
+        homes = [Path(named).expanduser()] if named else list((Path.home() / ".cmdstan").glob("cmdstan-*"))
         found = []
         for home in homes:
             if (home / "makefile").is_file() and any((home / "bin").glob("stanc*")):
-                lines = (home / "makefile").read_text().splitlines()
-                stated = [line.split("=")[-1].strip() for line in lines if line.startswith("CMDSTAN_VERSION")]
+                text = (home / "makefile").read_text(errors="replace")
+                stated = re.findall(r"^CMDSTAN_VERSION\s*:?=\s*(\d\S*)", text, re.MULTILINE)
                 found += [cls(home.resolve(), version) for version in stated[:1]]
-        install = "Install it with `python -m cmdstanpy.install_cmdstan` or conda, and set CMDSTAN."
         if not found:
             where = f"CMDSTAN={named} is not a built CmdStan" if named else "no CmdStan was found"
-            raise EngineError(f"{where}. {install}")
-        newest = max(found, key=lambda cmdstan: cmdstan._release)
-        oldest = (2, 35) if importlib.metadata.version("cmdstanpy").startswith("1.") else (2, 37)
-        if newest._release < oldest:
-            raise EngineError(f"CmdStan {newest.version} is older than {oldest[0]}.{oldest[1]}. {install}")
-        return newest
-
-    @property
-    def _release(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in self.version.split(".")[:2])
+            raise EngineError(f"{where}. {_GET_CMDSTAN}")
+        return max(found, key=lambda cmdstan: _release(cmdstan.version))
 
     def __str__(self) -> str:
         return f"CmdStan {self.version}"
 
-    def build(self, program: Program) -> Path:
-        """Return the program's executable, compiling it if need be."""
+    @cached_property
+    def _local(self) -> str:
+        file = self.home / "make" / "local"
+        return file.read_text(errors="replace") if file.is_file() else ""
+
+    @property
+    def compiler(self) -> tuple[str, ...]:
+        """The compiler that the makefile will call. ``make/local`` overrides the environment."""
+        own = re.findall(r"^CXX[ \t]*:?=[ \t]*([^$#\n]*[^$#\s])[ \t]*(?:#.*)?$", self._local, re.MULTILINE)
+        stated = own[-1] if own else os.environ.get("CXX")
+        return _tool("C++ compiler", "CXX", stated, "clang++" if sys.platform == "darwin" else "g++")
+
+    @property
+    def _make(self) -> tuple[str, ...]:
+        usual = ("mingw32-make", "make") if os.name == "nt" else ("make", "gmake", "mingw32-make")
+        return _tool("make", "MAKE", os.environ.get("MAKE"), *usual)
+
+    def check(self) -> None:
+        """Say what stands in the way of any build."""
+        _require_recent(self.version, str(self.home), _GET_CMDSTAN)
+        _ = self._make, self.compiler
+
+    def executable(self, program: Program) -> Path:
+        """Return where the program's executable is, or will be."""
         name = program.name + (".exe" if os.name == "nt" else "")
+        setup = (str(self.home), self.version, self._local, os.environ.get("CXX", ""))
+        return building.target(name, program.source, program.cpp, *setup)
 
+    def _build(self, program: Program, shop: Workshop) -> Path:
+        built = self.executable(program)
+
+        # No option may change CmdStan's own objects, such as STAN_NO_RANGE_CHECKS: its folder may be read-only.
         def make(scratch: Path) -> None:
-            (scratch / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
-            tool = os.environ.get("MAKE", "mingw32-make" if os.name == "nt" else "make")
-            _run(tool, "STAN_NO_RANGE_CHECKS=true", (scratch / name).as_posix(), cwd=self.home)
+            with _plain_folder(scratch) as folder:
+                (folder / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
+                options = []
+                if program.cpp:
+                    (header := folder / "user_header.hpp").write_text(program.cpp, encoding="utf-8")
+                    options = ["STANCFLAGS=--allow-undefined", f"USER_HEADER={header.as_posix()}"]
+                goal = folder / built.name
+                shop.run(*self._make, *options, goal.as_posix(), cwd=self.home, scratch=folder)
+                if folder != scratch:
+                    shutil.move(goal, scratch / built.name)
 
-        return _cached(_target(name, program.source, str(self.home), self.version), make, _message(program))
+        return shop.cached(built, make, _message(program))
+
+    def plain(self, name: str | Path) -> Program | None:
+        """Return a program without our C++, if it has any."""
+        return Program.find(name) if Program.find(name, self.variant).cpp else None
+
+    def build(self, name: str | Path, shop: Workshop) -> Path:
+        """Return a program's executable. If this Stan refuses our derivatives, it gets by with its own."""
+        try:
+            return self._build(Program.find(name, self.variant), shop)
+        except BuildError as error:
+            if (plain := self.plain(name)) is None:
+                raise
+            built = self._build(plain, shop)
+            warnings.warn(f"{self} runs without pystrat's faster derivatives. {error}", stacklevel=2)
+            return built
 
 
 @dataclass(frozen=True)
@@ -164,8 +174,8 @@ class Embedded:
 
     home: Path
     version: str
-    compiler: str
-    variant: ClassVar[str] = "embedded"
+    compiler: tuple[str, ...]
+    variant: ClassVar[str] = "native"
 
     @classmethod
     def find(cls) -> "Embedded":
@@ -173,50 +183,55 @@ class Embedded:
         spec = importlib.util.find_spec("httpstan")
         if spec is None or spec.origin is None:
             raise EngineError("httpstan is not installed. On x86-64 Linux: pip install httpstan.")
-        return cls(Path(spec.origin).parent, importlib.metadata.version("httpstan"), _compiler())
+        compiler = _tool("C++ compiler", "CXX", os.environ.get("CXX"), "g++", "clang++", "c++")
+        return cls(Path(spec.origin).parent, importlib.metadata.version("httpstan"), compiler)
 
     def __str__(self) -> str:
         return f"embedded toolchain (httpstan {self.version})"
 
-    @property
+    def check(self) -> None:
+        """Say what stands in the way of any build."""
+        header = (self.home / "include" / "stan" / "version.hpp").read_text(encoding="utf-8")
+        stan = ".".join(re.findall(r"#define STAN_(?:MAJOR|MINOR) (\d+)", header))
+        _require_recent(
+            stan, f"httpstan {self.version}", "Run pip install 'cmdstanpy<2', or upgrade httpstan."
+        )
+
+    @cached_property
     def _setup(self) -> list[str]:
-        return [self.version, _run(self.compiler, "--version"), *_FLAGS, _MAIN.read_text(encoding="utf-8")]
+        with Workshop() as shop:
+            compiler = [shop.run(*self.compiler, "--version"), *self.compiler[1:]]
+        return [self.version, *compiler, *_FLAGS, _MAIN.read_text(encoding="utf-8")]
 
     def executable(self, program: Program) -> Path:
         """Return where the program's executable is, or will be."""
         # The executable finds TBB by its path, so each environment gets its own.
-        return _target(program.name, program.source, program.cpp, str(self.home / "lib"), *self._setup)
+        return building.target(
+            program.name, program.source, program.cpp, str(self.home / "lib"), *self._setup
+        )
 
-    def build(self, program: Program) -> Path:
-        """Return the program's executable, compiling it (and ``main``, alongside) if need be."""
-        compile_ = [self.compiler, *_FLAGS, f"-I{self.home / 'include'}", "-c"]
-        lib = self.home / "lib"
+    def plain(self, name: str | Path) -> None:
+        """This Stan is known to take our C++."""
+
+    def build(self, name: str | Path, shop: Workshop) -> Path:
+        """Return a program's executable, compiling it (and ``main``, alongside) if need be."""
+        program, lib = Program.find(name, self.variant), self.home / "lib"
+        compile_ = [*self.compiler, *_FLAGS, f"-I{self.home / 'include'}", "-c"]
+        links = [f"-L{lib}", "-Xlinker", "-rpath", "-Xlinker", str(lib), *(f"-l{one}" for one in _LIBRARIES)]
 
         def make_main(scratch: Path) -> None:
-            _run(*compile_, _MAIN, "-o", scratch / "main.o")
+            shop.run(*compile_, _MAIN, "-o", scratch / "main.o", scratch=scratch)
 
         def make(scratch: Path) -> None:
-            with ThreadPoolExecutor(1) as pool:
-                main = pool.submit(_cached, _target("main.o", *self._setup), make_main)
-                (scratch / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
-                _run(
-                    self.home / "stanc",
-                    f"{program.name}.stan",
-                    "--allow-undefined",
-                    "--o=model.cpp",
-                    cwd=scratch,
-                )
-                code = _one_density((scratch / "model.cpp").read_bytes())
-                (scratch / "model.cpp").write_bytes(program.cpp.encode() + code)
-                _run(*compile_, "model.cpp", cwd=scratch)
-                links: list[str | Path] = [
-                    f"-L{lib}",
-                    "-Xlinker",
-                    "-rpath",
-                    "-Xlinker",
-                    lib,
-                    *(f"-l{n}" for n in _LIBRARIES),
-                ]
-                _run(self.compiler, "model.o", main.result(), *links, "-o", program.name, cwd=scratch)
+            here = {"cwd": scratch, "scratch": scratch}
+            main = shop.threads.submit(shop.cached, building.target("main.o", *self._setup), make_main)
+            (scratch / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
+            shop.run(
+                self.home / "stanc", f"{program.name}.stan", "--allow-undefined", "--o=model.cpp", **here
+            )
+            code = _one_density((scratch / "model.cpp").read_bytes())
+            (scratch / "model.cpp").write_bytes(program.cpp.encode() + code)
+            shop.run(*compile_, "model.cpp", **here)
+            shop.run(*self.compiler, "model.o", main.result(), *links, "-o", program.name, **here)
 
-        return _cached(self.executable(program), make, _message(program))
+        return shop.cached(self.executable(program), make, _message(program))

@@ -1,17 +1,21 @@
 """What goes into a run and what comes out."""
 
+import contextlib
 import json
 import os
 import re
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pystrat.core import resources
-from pystrat.core.errors import InputError
+from pystrat.core import resources, signals
+from pystrat.core.errors import EngineError, InputError
+from pystrat.core.files import FULL
 
 Arrays = dict[str, np.ndarray]
 
@@ -94,7 +98,7 @@ class Program:
     def find(cls, program: str | Path, variant: str = "") -> "Program":
         """Read a bundled program by name, or any program by path.
 
-        With the variant ``embedded``, ``x.embedded.stan`` takes the place of an included ``x.stan`` where it
+        With the variant ``native``, ``x.native.stan`` takes the place of an included ``x.stan`` where it
         exists, and brings ``x.hpp`` along.
         """
         path, headers = program if isinstance(program, Path) else resources.STAN / f"{program}.stan", []
@@ -112,6 +116,27 @@ class Program:
 
         source = expand(path)
         return cls(path.stem, source, "".join(map(expand, headers)))
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yield a temporary folder for Stan's files, and explain if there is no room in it."""
+    folder = None
+    try:
+        with signals.postponed():
+            folder = Path(tempfile.mkdtemp(prefix="pystrat-"))
+        yield folder
+    except OSError as error:
+        if folder and error.errno not in FULL:
+            raise
+        raise EngineError(
+            f"Stan's temporary files cannot be written{f' to {folder.parent}' if folder else ''} ({error.strerror}). "
+            "Free some space, set TMPDIR to another folder, or use --engine stanli, which writes none."
+        ) from error
+    finally:
+        with signals.postponed():
+            if folder:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_data(data: Mapping[str, Any], folder: Path) -> str:

@@ -1,7 +1,6 @@
 """The contact matrices of countries, and the matrix that a model runs on."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core import ages as age_bands
-from pystrat.core.errors import DataWarning, InputError
+from pystrat.core.errors import InputError, muted
 from pystrat.core.files import PathLike
 from pystrat.core.resources import DATA
 from pystrat.io import countries, datasets
@@ -94,7 +93,7 @@ def _synthetic_on(matrix: xr.DataArray, population: xr.DataArray) -> xr.DataArra
 
 def _like(matrix: xr.DataArray, population: xr.DataArray, setting: str | Sequence[str]) -> np.ndarray | None:
     """Return what its country gives for these settings, if a matrix says that it is a country's."""
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The matrix itself drew the same.
+    with muted():  # The matrix itself drew the same.
         try:
             options: dict[str, Any] = {"population": population, "by_sex": "sex" in population.dims}
             return contacts(matrix.attrs["country"], setting=setting, **options).values

@@ -1,18 +1,21 @@
 """Which files there are, whose they are, and how to get them."""
 
 import hashlib
+import io
 import os
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
-import platformdirs
 
+from pystrat.core import resources
 from pystrat.core.errors import InputError, unknown
-from pystrat.core.files import atomic
+from pystrat.core.files import write_whole
 from pystrat.core.resources import DATA
 
 REGISTRY = DATA / "datasets.csv"
+_PAUSES = (1, 3, 9)  # Seconds before each further try of a download.
 
 
 def files() -> pd.DataFrame:
@@ -31,7 +34,7 @@ def credit(name: str) -> str:
 
 def cache() -> Path:
     """Return the folder that downloads are kept in."""
-    return platformdirs.user_cache_path("pystrat") / "data"
+    return resources.cache() / "data"
 
 
 def supplied(name: str) -> Path | None:
@@ -39,6 +42,27 @@ def supplied(name: str) -> Path | None:
     folder = os.environ.get("PYSTRAT_DATA")
     file = Path(folder or "").expanduser() / name
     return file if folder and file.is_file() else None
+
+
+def _download(url: str, digest: str) -> bytes | str:
+    """Return a file's content, or what went wrong. Try again unless the server says that it will not give it."""
+    import pooch
+
+    for pause in (*_PAUSES, None):
+        try:
+            pooch.HTTPDownloader(timeout=30)(url, content := io.BytesIO(), None)
+            if hashlib.sha256(content.getbuffer()).hexdigest() == digest:
+                return content.getvalue()
+            problem = "what arrived is not the published file"
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", 0)
+            problem = f"HTTP status {status}" if status else type(error).__name__
+            if 400 <= status < 500 and status not in (408, 429):
+                break
+        if pause is not None:
+            print(f"That failed ({problem}). Trying again in {pause} s ...", file=sys.stderr)
+            time.sleep(pause)
+    return problem
 
 
 def path(name: str) -> Path:
@@ -59,18 +83,11 @@ def path(name: str) -> Path:
         return file
     file = cache() / name
     if not intact(file):
-        import pooch
-
         print(f"Downloading {name}. {credit(name)}", file=sys.stderr)
-        with atomic(file) as partial:
-            try:
-                pooch.HTTPDownloader(timeout=30)(url, str(partial), None)
-                problem = "" if intact(partial) else "what arrived is not the published file"
-            except OSError as error:
-                problem = type(error).__name__
-            if problem:
-                raise InputError(
-                    f"{name} is needed and could not be downloaded ({problem}). Save {url} as {file}, "
-                    f"or set PYSTRAT_DATA to a folder that holds {name}."
-                )
+        if isinstance(content := _download(url, digest), str):
+            raise InputError(
+                f"{name} is needed and could not be downloaded ({content}). Save {url} as {file}, "
+                f"or set PYSTRAT_DATA to a folder that holds {name}."
+            )
+        write_whole(file, content)
     return file

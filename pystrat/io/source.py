@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pystrat.core.errors import InputError, unknown
-from pystrat.core.files import PathLike, atomic
+from pystrat.core.files import PathLike, write_whole
 from pystrat.io.reader.options import NAMES, Options
 
 MAIN = ""
@@ -151,5 +151,4 @@ def save_recipe(path: PathLike, section: str, options: Mapping[str, Any]) -> Non
         else:
             table[name] = value
     document[section] = table
-    with atomic(file) as partial:
-        partial.write_text(tomlkit.dumps(document), encoding="utf-8")
+    write_whole(file, tomlkit.dumps(document))

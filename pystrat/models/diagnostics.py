@@ -1,13 +1,12 @@
 """Check a fit's draws, and say in plain words what is wrong."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pystrat.core.errors import ConvergenceWarning
+from pystrat.core.errors import distrust
 from pystrat.models import chains
 
 RHAT_LIMIT = 1.01
@@ -84,8 +83,7 @@ class Diagnostics:
     def warn(self) -> None:
         """Raise a :class:`ConvergenceWarning` if a check failed."""
         if self.problems:
-            message = "This fit should not be trusted as it is. " + " ".join(self.problems)
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            distrust(" ".join(self.problems))
 
 
 def convergence(posterior: xr.Dataset) -> xr.Dataset:

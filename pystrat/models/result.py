@@ -1,6 +1,5 @@
 """What every model's result shares: labelled groups of draws that save, load and go to ArviZ."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar
@@ -14,7 +13,7 @@ from pystrat.core.files import PathLike
 from pystrat.core.summaries import summarise
 from pystrat.engine import Run, Sampler
 from pystrat.io import store
-from pystrat.models import diagnostics
+from pystrat.models import diagnostics, for_arviz
 
 # What opens each kind of saved result: a module of ``pystrat.models``, which names its class ``RESULT``.
 _SAVED = {name: name for name in ("seird", "immunity", "asilv", "relative_risk", "forecast", "scenario")}
@@ -77,23 +76,16 @@ class Result:
         store.write(path, self.groups, self.attrs)
 
     def to_arviz(self) -> Any:
-        """Return an ``InferenceData`` under ArviZ 0.23 and a ``DataTree`` under ArviZ 1."""
-        az = arviz()
-        groups = {name: group for name, group in self.groups.items() if name != "convergence"}
-        if az.__version__.startswith("0."):
-            return az.InferenceData(attrs=dict(self.attrs), **groups)
-        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **groups})
+        """Return an ``InferenceData`` under ArviZ 0.23 and a ``DataTree`` under ArviZ 1.
+
+        A stream with missing or censored counts has the one axis ``<stream>_cell``, without the missing. A censored
+        count stands at the middle of its range, but has the likelihood of the whole range.
+        """
+        return for_arviz.converted(self.groups, self.attrs)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.posterior.sizes.items())
         return f"<{type(self).__name__} ({sizes})>\n{self.diagnostics() or ''}".strip()
-
-
-def arviz() -> Any:
-    """Import ArviZ, late and without 0.23's daily announcement of version 1."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        return import_module("arviz")
 
 
 def labelled(values: np.ndarray, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:

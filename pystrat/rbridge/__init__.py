@@ -3,6 +3,7 @@
 R starts on first use. ``%load_ext pystrat.rbridge`` makes ``%%R -i`` understand fits and labelled arrays.
 """
 
+import gzip
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core.errors import InputError, unknown
-from pystrat.core.files import PathLike, atomic
+from pystrat.core.files import PathLike, write_whole
 from pystrat.io.r_objects import from_r
 from pystrat.models.result import Result
 from pystrat.rbridge import convert
@@ -92,10 +93,8 @@ def to_r(value: Any) -> Any:
 
 def save_rds(value: Any, path: PathLike) -> None:
     """Write :func:`to_r` of a value to an ``.rds`` file, which ``readRDS`` opens without Python."""
-    converted = to_r(value)
-    with atomic(path) as partial:
-        partial.touch()  # So that an unwritable place gives our error, not R's.
-        call("saveRDS", converted, str(partial))
+    content = call("serialize", to_r(value), robjects().NULL)  # An .rds file is this, compressed.
+    write_whole(path, gzip.compress(bytes(content.memoryview()), compresslevel=6))
 
 
 def load_ipython_extension(shell: Any) -> None:

@@ -210,9 +210,7 @@ def write_outputs(
         "school_share": summarise(fit.schools()["share"]) if "school_scaling" in fit.posterior else None,
     }
     for name, table in tables.items():
-        path = folder / "tables" / f"{name}.csv"
-        if table is None:
-            path.unlink(missing_ok=True)  # An earlier fit's table would pass for this one's.
-        else:
-            write_csv(table.rename(columns={f"{stream}_age": "age" for stream in fit.streams}), path, "%.6g")
+        if table is not None:
+            table = table.rename(columns={f"{stream}_age": "age" for stream in fit.streams})
+            write_csv(table, folder / "tables" / f"{name}.csv", "%.6g")
     return _write_page(fit, contributions, folder / "report.html", title, notes, truth or xr.Dataset())

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pystrat.core.files import PathLike, atomic
+from pystrat.core.files import PathLike, write_whole
 
 
 class Section(NamedTuple):
@@ -35,6 +35,4 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["png"] = _png
-    page = environment.get_template(template).render(**content)
-    with atomic(path) as partial:
-        partial.write_text(page, encoding="utf-8")
+    write_whole(path, environment.get_template(template).render(**content))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pystrat.core import ages, weeks
-from pystrat.core.files import PathLike, atomic
+from pystrat.core.files import PathLike, write_figure
 from pystrat.core.summaries import interval
 
 INK = "#22303c"
@@ -114,5 +114,4 @@ def ribbon(
 
 def save(figure: Figure, path: PathLike) -> None:
     """Write a figure atomically, in the format of the path's ending."""
-    with atomic(path) as partial:
-        figure.savefig(partial, dpi=120)
+    write_figure(figure, path, 120)

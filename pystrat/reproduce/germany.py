@@ -1,9 +1,8 @@
 """The German analysis of Rodiah et al. (2023): its ages and weeks, and the further evidence on them."""
 
-import warnings
 from typing import Any
 
-from pystrat.core.errors import DataWarning
+from pystrat.core.errors import muted
 from pystrat.core.resources import DATA
 from pystrat.io import datasets
 from pystrat.io.example import AGES, FIRST, LAST
@@ -35,9 +34,7 @@ def schools() -> dict[str, Any]:
 
     A state's count covers that state's share of the country's cases in that week and the one before.
     """
-    with warnings.catch_warnings(
-        action="ignore", category=DataWarning
-    ):  # One notice a state, on unknown ages.
+    with muted():  # One notice a state, on unknown ages.
         by_state = datasets.cases(ages=SCHOOL_AGES, by="state")
     recent, stock = by_state.sum("age").rolling(week=2).sum(), datasets.schools()
     # Where a state reports not one infected pupil, the source has written 0 for no data.

@@ -1,13 +1,12 @@
 """Maier et al. (2022): who in Germany was still immunologically naive on 31 March 2022."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from pystrat.core.errors import DataWarning
+from pystrat.core.errors import muted
 from pystrat.core.resources import DATA
 from pystrat.io import datasets
 from pystrat.io.population import STATES
@@ -47,8 +46,7 @@ def run(
 
     fits = {"main": fit(draws)}
     few = max(draws // 5, 1)  # The draws are stratified, so a fifth of them fixes a median well.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # The same inputs again.
+    with muted():  # The same inputs again.
         fits["without_omicron"] = fit(draws, exclude_variant=True)
         fits["tau_30_r_0"] = fit(few, model="simple", eligible_days=30, reinfection_protection=0)
         fits["tau_150_r_1"] = fit(few, model="simple", eligible_days=150, reinfection_protection=1)

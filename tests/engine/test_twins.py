@@ -113,4 +113,4 @@ def test_derived_quantities_are_the_same_in_both_engines(small_fit):
 
 def test_no_other_twin_ships():
     twins = {path.name for path in resources.STAN.rglob("*.*.stan")}
-    assert twins == {"dynamics.embedded.stan", "delay.embedded.stan"}
+    assert twins == {"dynamics.native.stan", "delay.native.stan"}

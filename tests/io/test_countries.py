@@ -31,7 +31,8 @@ def test_existing_codes_keep_their_meaning_offline(monkeypatch, tmp_path):
     assert people.sum() == 83_155_031
     for name in ("UK", "GBR", "United Kingdom"):
         assert contact_matrix(name, people).attrs["source"].startswith("POLYMOD survey of United Kingdom")
-    assert contact_matrix(2 * ps.contacts("DE"), people).attrs["source"].endswith("changed by the user")
+    doubled = ps.contacts("DE").copy(data=2 * ps.contacts("DE").values)
+    assert contact_matrix(doubled, people).attrs["source"].endswith("changed by the user")
     with pytest.raises(InputError, match=r"Save https.*wpp2019|wpp2019.* is missing"):
         ps.read_population("KE")
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat.io import store
-from pystrat.models.result import arviz
+from pystrat.models.for_arviz import arviz
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 

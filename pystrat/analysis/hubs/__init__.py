@@ -14,7 +14,7 @@ from pystrat.analysis.hubs.named import NAMED, NamedHub
 from pystrat.analysis.hubs.tasks import NONE, Round, Target, Values, read_rounds
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice, unknown
-from pystrat.core.files import PathLike, atomic, write_csv
+from pystrat.core.files import PathLike, write_csv, write_whole
 from pystrat.io.reader.options import some
 from pystrat.models.forecast import Forecast
 
@@ -228,8 +228,7 @@ def _write_parquet(table: pd.DataFrame, path: Path) -> None:
         else typed["output_type_id"].astype("string")
     )
     try:
-        with atomic(path) as partial:
-            typed.to_parquet(partial, index=False)
+        write_whole(path, typed.to_parquet(index=False))
     except ImportError:
         raise InputError(
             f"{path}: this hub takes Parquet alone. Install it with `pip install pyarrow`."

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pystrat.cli.options import Ages, Chains, Draws, Engine, Seed, Warmup, parse_ages
+from pystrat.cli.outputs import fit_folder, name_leftovers
 from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
 from pystrat.io.source import Source
@@ -66,11 +67,13 @@ def command(
     ] = None,
 ) -> None:
     """Fit or draw closed-form waves under lockdown and vaccination (Mairanowski and Below 2021)."""
-    from pystrat.core.files import csv_text
+    from pystrat.core.files import csv_text, require_folder
     from pystrat.engine import Sampler
     from pystrat.models.asilv import ASILV
     from pystrat.report import files_asilv
 
+    if output:
+        require_folder(output)
     if bool(cases) == (decay is not None):
         raise InputError("give either CASES, to fit lambda, or --decay 0.034, to draw a curve.")
     doses: Any = tuple(_number(part, "--effectiveness", "0.7,0.92") for part in effectiveness.split(","))
@@ -95,13 +98,16 @@ def command(
         )
         table = files_asilv.curve_table(curve)
         if output:
-            files_asilv.write_curve(curve, output)
+            with fit_folder(output) as folder:
+                files_asilv.write_curve(curve, folder)
+            name_leftovers(output, ())
     else:
         sampler = Sampler(chains=chains or 4, warmup=warmup or 500, draws=draws or 500, target_accept=0.9)
         files = [Source(file, cumulative=cumulative) for file in cases or ()]
         fit = model.fit(files, end=to, cumulative=bool(cumulative), seed=seed, sampler=sampler, engine=engine)
         table = fit.summary("decay")
         if output:
-            fit.save(output / "fit.nc")
-            files_asilv.write_fit(fit, output, days)
+            with fit_folder(output, "tables/curve.csv") as folder:
+                fit.save(folder / "fit.nc")
+                files_asilv.write_fit(fit, folder, days)
     print(csv_text(table, "%.6g"), end="")

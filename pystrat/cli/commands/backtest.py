@@ -10,6 +10,7 @@ from pystrat.cli import options
 from pystrat.cli.fitting import make_sampler, parse_overrides
 from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
+from pystrat.core.folders import replacing
 from pystrat.core.weeks import first_day, is_day, last_day, week_range
 
 
@@ -114,13 +115,12 @@ def command(
         "diagnostics": result.fits,
         "nowcasts": result.nowcasts,
     }
-    for name, table in tables.items():
-        if table is None:
-            (output / f"{name}.csv").unlink(missing_ok=True)  # An earlier run's would pass for this one's.
-        else:
-            write_csv(table, output / f"{name}.csv")
-    write_csv(result.scores(["model", "target_type", "horizon"]), output / "scores.csv")
-    write_report(result, output / "report.html")
+    with replacing(output, ["nowcasts.csv"]) as folder:
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(table, folder / f"{name}.csv")
+        write_csv(result.scores(["model", "target_type", "horizon"]), folder / "scores.csv")
+        write_report(result, folder / "report.html")
     print(csv_text(result.scores(), "%.6g"), end="")
     if (result.fits["status"] == "failed").any():
         raise Exit(1)

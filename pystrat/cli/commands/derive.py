@@ -18,8 +18,9 @@ def command(
     ] = None,
 ) -> None:
     """Tabulate one quantity of a saved fit as CSV, or write all its draws."""
-    from pystrat.core.files import atomic, csv_text
+    from pystrat.core.files import csv_text, write_whole
     from pystrat.core.summaries import summarise
+    from pystrat.io.store import netcdf
     from pystrat.models.result import load
 
     result = load(fit)
@@ -30,5 +31,4 @@ def command(
     if output is None:
         print(csv_text(summarise(draws) if quantity in derived else result.summary(quantity), "%.6g"), end="")
         return
-    with atomic(output) as partial:
-        draws.to_dataset(name=quantity).to_netcdf(partial, group="posterior", engine="h5netcdf")
+    write_whole(output, netcdf({"posterior": draws.to_dataset(name=quantity)}))

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from pystrat.cli import options
 from pystrat.cli.fitting import FitRequest, fit_and_report, make_sampler, parse_overrides
+from pystrat.cli.outputs import fit_folder
 from pystrat.cli.reading import Attach, reads
 from pystrat.core.errors import InputError
 from pystrat.core.files import require_folder
@@ -150,7 +151,9 @@ def command(
         raise InputError("--workers and --scheduler spread many fits. Add --by COLUMN, or leave them out.")
     elif no_report:
         require_folder(output)
-        request.fit().save(output / "fit.nc")
+        result = request.fit()
+        with fit_folder(output) as folder:
+            result.save(folder / "fit.nc")
     else:
         from pystrat.report.html import model_name
 

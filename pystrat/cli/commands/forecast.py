@@ -58,8 +58,11 @@ def command(
     else:
         print(csv_text(forecast.to_hubverse(samples=samples, model=model_id)), end="")
     if plots:
+        from pystrat.core.folders import replacing
+        from pystrat.models.forecast import TARGETS
         from pystrat.report import html, plots_forecast, style
 
-        for name in forecast.streams:
-            style.save(plots_forecast.fan(forecast, name), plots / f"forecast_{name}.png")
-        html.write_report(forecast, plots / "forecast.html")
+        with replacing(plots, [f"forecast_{name}.png" for name in TARGETS]) as folder:
+            for name in forecast.streams:
+                style.save(plots_forecast.fan(forecast, name), folder / f"forecast_{name}.png")
+            html.write_report(forecast, folder / "forecast.html")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pystrat.cli.options import Ages, Engine, Seed, parse_ages
+from pystrat.cli.outputs import fit_folder
 from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
 from pystrat.io.source import Source, unwrap
@@ -81,9 +82,11 @@ def command(
     """Reconstruct who has been infected, vaccinated, both or neither (Maier et al. 2022)."""
     import tomllib
 
-    from pystrat.core.files import csv_text
+    from pystrat.core.files import csv_text, require_folder
     from pystrat.models.immunity import Immunity
 
+    if output:
+        require_folder(output)
     if sensitivity and not output:
         raise InputError("--sensitivity writes tables and plots. Name a folder with -o.")
     try:
@@ -122,8 +125,9 @@ def command(
     if output:
         from pystrat.report import files_immunity
 
-        fit.save(output / "fit.nc")
-        files_immunity.write(fit, output)
-        if sensitivity:
-            files_immunity.write_sensitivity(fit, output)
+        with fit_folder(output) as folder:
+            fit.save(folder / "fit.nc")
+            files_immunity.write(fit, folder)
+            if sensitivity:
+                files_immunity.write_sensitivity(fit, folder)
     print(csv_text(fit.table(), "%.6g"), end="")

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from pystrat.cli import options
 from pystrat.cli.reading import reads
+from pystrat.core.folders import replacing
 
 
 @reads("triangle", "history")
@@ -62,9 +63,10 @@ def command(
         )
         result = nowcast(known, name=name, sampler=sampler, seed=seed, engine=engine)
     if output:
-        result.save(output / "nowcast.nc")
-        write_csv(result.to_hubverse(model=model_id), output / "nowcast.csv")
-        write_report(result, output / "report.html", notes=notes)
+        with replacing(output) as folder:
+            result.save(folder / "nowcast.nc")
+            write_csv(result.to_hubverse(model=model_id), folder / "nowcast.csv")
+            write_report(result, folder / "report.html", notes=notes)
     if hub:
         submitting.hand_in(result, hub, model_id, stated, output)
     if output or not hub:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pystrat.cli.options import Seed
+from pystrat.cli.outputs import fit_folder
 from pystrat.cli.reading import reads
 from pystrat.core.errors import unknown
 
@@ -54,11 +55,12 @@ def command(
     if output:
         from pystrat.report import plots_relative_risk, style
 
-        result.save(output / "fit.nc")
-        for name, table in made.items():
-            write_csv(table, output / "tables" / f"{name.replace('-', '_')}.csv", "%.6g")
-        style.save(plots_relative_risk.forest(result, level=level), output / "forest.png")
-        style.save(
-            plots_relative_risk.rolling(result, width=width, gap=gap, level=level), output / "rolling.png"
-        )
+        with fit_folder(output) as folder:
+            result.save(folder / "fit.nc")
+            for name, table in made.items():
+                write_csv(table, folder / "tables" / f"{name.replace('-', '_')}.csv", "%.6g")
+            style.save(plots_relative_risk.forest(result, level=level), folder / "forest.png")
+            style.save(
+                plots_relative_risk.rolling(result, width=width, gap=gap, level=level), folder / "rolling.png"
+            )
     print(csv_text(made[show], "%.6g"), end="")

@@ -7,6 +7,7 @@ import typer
 
 from pystrat.cli.options import Engine, OutDir, Seed
 from pystrat.core.errors import unknown
+from pystrat.core.folders import replacing
 
 PAPERS = ("rodiah", "maier", "doerre", "goldstein", "asilv")
 
@@ -22,5 +23,6 @@ def command(
 
     if paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
-    table = import_module(f"pystrat.reproduce.{paper}").run(output, seed=seed, engine=engine)
+    with replacing(output) as folder:
+        table = import_module(f"pystrat.reproduce.{paper}").run(folder, seed=seed, engine=engine)
     print(csv_text(table, "%.6g"), end="")

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pystrat.core.errors import InputError
+from pystrat.core.folders import replacing
 
 
 def command(
@@ -30,7 +31,8 @@ def command(
     if output:
         from pystrat.report import plots_scenario, style
 
-        result.save(output / "scenario.nc")
-        write_csv(table, output / "scenario.csv", "%.6g")
-        style.save(plots_scenario.scenario(result), output / "scenario.png")
+        with replacing(output) as folder:
+            result.save(folder / "scenario.nc")
+            write_csv(table, folder / "scenario.csv", "%.6g")
+            style.save(plots_scenario.scenario(result), folder / "scenario.png")
     print(csv_text(table, "%.6g"), end="")

@@ -1,5 +1,6 @@
 """German counts by age: cases, admissions, deaths, vaccine doses and the population."""
 
+import gzip
 import json
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ import xarray as xr
 from pystrat.core import ages as bands
 from pystrat.core import weeks
 from pystrat.core.errors import unknown
-from pystrat.core.files import atomic
+from pystrat.core.files import write_whole
 from pystrat.io.counts import read_counts
 from pystrat.io.population import STATES, read_population, state_code
 from pystrat.io.reader import containers, rfiles
@@ -115,8 +116,8 @@ def _dose_table() -> pd.DataFrame:
         (table,) = rfiles.frames(containers.unpack(path(name).read_bytes(), name), name).values()
         table = table.set_axis(["date", "state_id", "age_group", "impfschutz", "count"], axis=1)
         table["state_id"] = table["state_id"].astype(str).str.zfill(5).str[:2]
-        with atomic(file) as partial:
-            table.groupby(list(table.columns[:4]), observed=True)["count"].sum().to_csv(partial)
+        sums = table.groupby(list(table.columns[:4]), observed=True)["count"].sum()
+        write_whole(file, gzip.compress(sums.to_csv().encode()))
     return pd.read_csv(file, dtype={"state_id": str}, parse_dates=["date"])
 
 

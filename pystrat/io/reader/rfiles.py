@@ -119,7 +119,8 @@ def _with_rdata(data: bytes, single: bool) -> Any:
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _times, "POSIXct": _times}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # One for each R class that has no Python counterpart.
+        # One for each R class that has no Python counterpart.
+        warnings.filterwarnings("ignore", module="rdata")
         parsed = rdata.parser.parse_data(data, extension=".rds" if single else ".rda")
         return rdata.conversion.convert(parsed, classes)
 

@@ -267,7 +267,10 @@ def lengthen(table: Table, options: Options, notes: Notes) -> Table:
             across = Column.of([cells[i] for i in picked], name)
             long.append(replace(across, codes=np.repeat(across.codes, rows)))
     offsets = np.cumsum([0, *(len(column.labels) for column in columns)], dtype=np.int32)
-    codes = np.concatenate([column.codes + offset for column, offset in zip(columns, offsets, strict=False)])
+    # Before NumPy 2, adding a scalar keeps the codes' narrow type, and overflows.
+    codes = np.concatenate([column.codes for column in columns], dtype=np.int32) + np.repeat(
+        offsets[:-1], rows
+    )
     long.append(
         Column.coded(codes, [label for column in columns for label in column.labels], chosen, _GATHERED)
     )

@@ -28,7 +28,8 @@ _NO_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^>]*/>)\s*(?:<(?:\w+:)?
 def _guarded(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
+            # About styles and extensions, which do not matter here.
+            warnings.filterwarnings("ignore", module="openpyxl")
             yield
     except (InputError, KeyboardInterrupt):
         raise

@@ -1,6 +1,5 @@
 """Fit prepared data with either program, and derive all that a fit holds."""
 
-import warnings
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pystrat import __version__, engine
-from pystrat.core.errors import ConvergenceWarning, InputError
+from pystrat.core.errors import InputError, distrust
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
 from pystrat.io.store import Groups
@@ -104,11 +103,9 @@ def _with_uncertain_inputs(
 def warn_of_integrator(constant: xr.Dataset) -> None:
     """Warn if the check after a fit found the integrator wanting."""
     if not (error := constant.attrs["integrator_error"]) < accuracy.TOLERANCE:
-        warnings.warn(
-            f"This fit should not be trusted as it is. In some draws the infections differ by {error:.1%} from an "
-            "adaptive solver's. Lengthen the shortest stays, or narrow their priors.",
-            ConvergenceWarning,
-            stacklevel=3,
+        distrust(
+            f"In some draws the infections differ by {error:.1%} from an adaptive solver's. Lengthen the shortest "
+            "stays, or narrow their priors."
         )
 
 

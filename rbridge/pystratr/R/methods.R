@@ -7,7 +7,7 @@
 #' @param stream The observations whose log-likelihood counts, such as `"cases"`; by default all. Missing
 #'   ones are left out.
 #' @param level The probability of the central interval.
-#' @param row.names,optional Not used.
+#' @param row.names,optional Take `quantity` and `level`, as in `as.data.frame(fit, "contributions", 0.9)`.
 #' @param ... Passed on by `loo()` and `summary()`.
 #' @return `as.data.frame()` gives medians and intervals, with weeks' Mondays as `date` and ages as ordered
 #'   factors; `summary()` the table of [posterior::summarise_draws()]; `as_draws()` a `draws_array` with names
@@ -53,7 +53,13 @@ main_quantity <- function(fit) {
 #' @export
 as.data.frame.pystrat_fit <- function(x, row.names = NULL, # nolint: object_name_linter.
                                       optional = FALSE, ..., quantity = NULL, level = 0.95) {
-  if (is.null(quantity)) quantity <- main_quantity(x)
+  # In the generic's second and third places, a user means the quantity and the level.
+  if (is.null(quantity)) quantity <- if (is.character(row.names)) row.names else main_quantity(x)
+  if (is.numeric(optional)) level <- optional
+  unknown <- setdiff(names(list(...)), c("stringsAsFactors", "check.names")) # data.frame() passes these.
+  if (length(unknown) > 0) {
+    stop("Unknown argument ", toString(unknown), ". Use quantity or level.", call. = FALSE)
+  }
   without_unknown(tidy_array(get_draws(x, quantity), level), x, quantity)
 }
 

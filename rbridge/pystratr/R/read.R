@@ -35,8 +35,15 @@ save_fit <- function(fit, path) {
   stopifnot("`fit` must come from read_fit() or a fitting function" = inherits(fit, "pystrat_fit"))
   partial <- tempfile(".partial", dirname(path))
   on.exit(unlink(partial))
-  writeBin(fit$file, partial)
-  if (!file.rename(partial, path)) stop(path, ": cannot write here. Choose another place.", call. = FALSE)
+  # On a full disk, writeBin() only warns.
+  written <- tryCatch(
+    {
+      writeBin(fit$file, partial)
+      identical(readBin(partial, "raw", length(fit$file) + 1), fit$file) && file.rename(partial, path)
+    },
+    warning = function(problem) FALSE
+  )
+  if (!written) stop(path, ": cannot write here. Free some space, or choose another place.", call. = FALSE)
   invisible(path)
 }
 

@@ -36,7 +36,7 @@
 
 \item{variables}{Names in \code{x$posterior}; by default all.}
 
-\item{row.names, optional}{Not used.}
+\item{row.names, optional}{Take \code{quantity} and \code{level}, as in \code{as.data.frame(fit, "contributions", 0.9)}.}
 
 \item{quantity}{What to tabulate or plot; see \code{\link[=get_draws]{get_draws()}}. By default Rt, or else the first quantity.
 For an SEIRS fit, \code{plot()} also takes \code{"cases"}, the data over the fit's predictions.}

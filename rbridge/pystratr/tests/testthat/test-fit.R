@@ -18,6 +18,15 @@ test_that("data frames have dates and ordered ages", {
   expect_equal(table$median[5], median(small_fit()$posterior$scaling[, , 2, "5-14"]))
 })
 
+test_that("a data frame's quantity and level need no names, and a wrong name is refused", {
+  fit <- small_fit()
+  pairs <- as.data.frame(fit, "contributions", 0.5)
+  expect_true("infector" %in% names(pairs))
+  expect_equal(pairs, as.data.frame(fit, quantity = "contributions", level = 0.5))
+  expect_equal(data.frame(fit), as.data.frame(fit, "rt"))
+  expect_error(as.data.frame(fit, variable = "scaling"), "Unknown argument variable")
+})
+
 test_that("posterior, loo, bayesplot and the plots take a fit", {
   fit <- small_fit()
   expect_output(print(fit), "2 chain\\(s\\) of 150 draws")

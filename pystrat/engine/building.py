@@ -1,0 +1,186 @@
+"""Run a compiler's commands, and keep what they built, or why they could not."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+from filelock import FileLock, Timeout
+
+from pystrat.core import resources, signals
+from pystrat.core.errors import EngineError
+from pystrat.engine.progress import say
+
+_PASSING = re.compile(
+    "No space left|quota exceeded|File size limit|File too large|Interrupt|Terminated|Hangup"
+)
+_SCRATCH = "building-"
+
+
+class BuildError(EngineError):
+    """A command failed, and would fail again."""
+
+
+def cache_folder() -> Path:
+    """Return where compiled programs are kept."""
+    return resources.cache() / "stan"
+
+
+def command(stated: str | None, usual: Sequence[str]) -> tuple[str, ...] | None:
+    """Find a tool that a variable states, perhaps with flags, or else the first of the usual ones."""
+    if stated and not shutil.which(stated):  # A whole path may hold spaces.
+        try:
+            name, *flags = (word.strip('"') for word in shlex.split(stated, posix=os.name != "nt"))
+        except ValueError:
+            return None
+        return (found, *flags) if (found := shutil.which(name)) else None
+    return next(((found,) for name in ([stated] if stated else usual) if (found := shutil.which(name))), None)
+
+
+def _processor() -> str:
+    """Describe the instruction set, since a cache may be shared by unlike machines."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
+    return f"{platform.machine()} {features}"
+
+
+def target(name: str, *ingredients: str) -> Path:
+    """Return the place in the cache of what is built from these."""
+    digest = hashlib.sha256("\0".join([*ingredients, _processor()]).encode()).hexdigest()[:16]
+    return cache_folder() / f"{Path(name).stem}-{digest}" / name
+
+
+def failure(built: Path) -> str | None:
+    """Say why this could not be built the last time, if that was so."""
+    note = built.with_name("failed.txt")
+    if built.exists() or not note.is_file():
+        return None
+    return f"{built.name} failed to compile before; {note} says why. Delete that, or name the engine, to try again."
+
+
+class Workshop:
+    """Runs the commands of builds, from any thread. Leaving it ends those that still run, with their children.
+
+    With ``retry``, what failed before is tried again.
+    """
+
+    def __init__(self, *, retry: bool = False) -> None:
+        self._retry, self._closed = retry, False
+        self._running: set[subprocess.Popen[str]] = set()
+        self._lock = threading.Lock()
+        self.threads = ThreadPoolExecutor(8)
+
+    def __enter__(self) -> "Workshop":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with signals.postponed():
+            with self._lock:
+                self._closed = True
+                for process in self._running:
+                    _kill(process)
+            self.threads.shutdown(cancel_futures=True)
+
+    def _stay_open(self) -> None:
+        if self._closed:
+            raise EngineError("the build was stopped.")
+
+    def run(self, *words: str | Path, cwd: Path | None = None, scratch: Path | None = None) -> str:
+        """Return what a command prints. Its own temporary files go to ``scratch``."""
+        with self._lock:
+            self._stay_open()
+            try:
+                process = subprocess.Popen(
+                    words,
+                    cwd=cwd,
+                    env=os.environ | ({"TMPDIR": str(scratch)} if scratch else {}),
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    text=True,
+                    errors="replace",
+                )
+            except OSError as error:
+                raise EngineError(f"cannot run {words[0]}: {error}. See `pystrat doctor`.") from error
+            self._running.add(process)
+        output, errors = process.communicate()
+        with self._lock:
+            self._running.remove(process)
+        if process.returncode:
+            lasting = process.returncode > 0 and not self._closed and not _PASSING.search(errors)
+            raise (BuildError if lasting else EngineError)(
+                f"{Path(words[0]).name} failed:\n{(errors or output)[-2000:]}\n"
+                "See `pystrat doctor`, or use --engine stanli, which needs no compiler."
+            )
+        return output
+
+    @contextlib.contextmanager
+    def _alone(self, built: Path) -> Iterator[None]:
+        lock, wait = FileLock(built.parent / "lock"), 0.0
+        while not lock.is_locked:
+            self._stay_open()
+            try:
+                lock.acquire(timeout=wait)
+            except Timeout:
+                if not wait:
+                    say(f"Waiting for another build of {built.name} ...")
+                wait = 0.2
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def cached(self, built: Path, make: Callable[[Path], object], message: str = "") -> Path:
+        """Have ``make`` build a file in a scratch folder, unless it exists. One process builds; the others wait."""
+        if built.exists():
+            return built
+        note = built.with_name("failed.txt")
+        try:
+            built.parent.mkdir(parents=True, exist_ok=True)
+            with self._alone(built):
+                if built.exists():
+                    return built
+                if not self._retry and (reason := failure(built)):
+                    raise BuildError(reason)
+                for left in built.parent.glob(f"{_SCRATCH}*"):  # By a process that was killed.
+                    shutil.rmtree(left, ignore_errors=True)
+                if message:
+                    say(message)
+                with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=built.parent) as scratch:
+                    try:
+                        make(Path(scratch))
+                    except BuildError as error:
+                        note.write_text(str(error), encoding="utf-8")
+                        raise
+                    (Path(scratch) / built.name).replace(built)
+                note.unlink(missing_ok=True)
+        except OSError as error:
+            raise EngineError(
+                f"cannot compile into {cache_folder()} ({error}). Set PYSTRAT_CACHE to a writable folder."
+            ) from error
+        return built
+
+
+def _kill(process: subprocess.Popen[str]) -> None:
+    """End a command and all that it started. Each is halted first, so that none starts another meanwhile."""
+    found: list[psutil.Process] = []
+    with contextlib.suppress(psutil.Error):
+        found.append(psutil.Process(process.pid))
+    for one in found:
+        with contextlib.suppress(psutil.Error):
+            one.suspend()
+            found += one.children()
+    for one in found:
+        with contextlib.suppress(psutil.Error):
+            one.kill()
