@@ -21,16 +21,18 @@ def dip(number: int, *, seed: int) -> pd.DataFrame:
     """Take a fifth off one week's reports: in the middle of the series, and at its end."""
     epidemic = simulate(number, DATA, "smooth", SIZE)
 
-    def median_rt(week: int | None) -> np.ndarray:
+    def median_rt(week: int | None, holidays: str | None = None) -> np.ndarray:
         cases = epidemic.cases * np.where(np.arange(len(epidemic.cases)) == week, 0.8, 1)[:, None]
-        return fit(epidemic, np.rint(cases), seed, fixed_inputs=True).rt().median(["chain", "draw"]).values
+        result = fit(epidemic, np.rint(cases), seed, holidays, fixed_inputs=True)
+        return result.rt().median(["chain", "draw"]).values
 
-    weeks, plain = len(epidemic.cases), median_rt(None)
-    inside = int(np.random.default_rng(number).integers(3, weeks - 3))
-    moves = {"A dip inside": inside, "A dip in the last week": weeks - 1}
-    return pd.DataFrame(
-        [{f"{name} moves Rt by": np.abs(median_rt(week) - plain).max() for name, week in moves.items()}]
-    )
+    last, plain = len(epidemic.cases) - 1, median_rt(None)
+    moves = {
+        "A dip inside": median_rt(int(np.random.default_rng(number).integers(3, last - 2))) - plain,
+        "A dip in the last week": median_rt(last) - plain,
+        "With --holidays last it": median_rt(last, "last") - median_rt(None, "last"),
+    }
+    return pd.DataFrame([{f"{name} moves Rt by": np.abs(move).max() for name, move in moves.items()}])
 
 
 def lockdown(number: int, *, seed: int) -> pd.DataFrame:

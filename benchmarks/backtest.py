@@ -1,8 +1,11 @@
 """Nowcasts and forecasts beside those of two hubs, each date on the data of that day.
 
-    python benchmarks/backtest.py DIR [--method M] [ROW ...]
+    python benchmarks/backtest.py DIR [--method M] [--hubs DIR] [ROW ...]
 
 The rows of the tuning period are ``tuning`` together. The others are later seasons. PYSTRAT_DATA holds the data.
+For ``influenza-abroad``, ``--hubs`` names a folder with two files of target data: ``target-hospital-admissions.csv``
+from cdcepi/FluSight-forecast-hub, and ERVISS's ``latest-ILI_incidence.csv`` from
+european-modelling-hubs/RespiCast-SyndromicIndicators.
 """
 
 import argparse
@@ -23,6 +26,7 @@ from pystrat.io.example import AGES
 DATA = Path(os.environ["PYSTRAT_DATA"])
 SAMPLER = ps.Sampler(chains=2, draws=300)  # For the compartment model, whose weight is at most a half.
 SEVEN = ["0.025", "0.1", "0.25", "0.5", "0.75", "0.9", "0.975"]
+SCALES = ("log", "natural")
 Rows = list[dict[str, Any]]
 
 
@@ -30,6 +34,7 @@ Rows = list[dict[str, Any]]
 class Runner:
     folder: Path
     method: str
+    hubs: Path | None
 
     def __call__(self, name: str, model: Any, counts: Any, origins: list[str], **data: Any) -> Backtest:
         options = {"forecast": {"method": self.method}, "sampler": SAMPLER, "seed": 1}
@@ -188,6 +193,32 @@ def abroad(run: Runner) -> Rows:
     ]
 
 
+def influenza_abroad(run: Runner) -> Rows:
+    """Influenza in six places on which nothing was tuned: final totals of two seasons, relative to persistence."""
+    if run.hubs is None:
+        print("influenza-abroad needs --hubs, and is left out.")
+        return []
+    admitted = pd.read_csv(run.hubs / "target-hospital-admissions.csv", dtype={"location": str})
+    ill = pd.read_csv(run.hubs / "latest-ILI_incidence.csv").rename(columns={"truth_date": "date"})
+    americans = ps.read_population("US")
+    states = {"US": float(americans.sum()), "06": 39.4e6, "50": 0.65e6}  # California and Vermont.
+    places = {
+        code: (admitted, "US", americans * size / americans.sum(), 1.0) for code, size in states.items()
+    }
+    for code in ("BE", "CZ", "NO"):  # Their figures are per 100,000.
+        places[code] = (ill, code, people := ps.read_population(code), float(people.sum()) / 1e5)
+    origins = [
+        week for year in (2024, 2025) for week in weeks.week_range(f"{year}-W44", f"{year + 1}-W16")[::3]
+    ]
+    found = []
+    for code, (table, country, people, factor) in places.items():
+        own = table[table["location"] == code]
+        counts = pd.DataFrame({"week_ending": own["date"], "cases": (own["value"] * factor).round()})
+        result = run(f"influenza-{code}", ps.Model("influenza", people, country), counts, origins)
+        found += [relative(f"{code} influenza, {scale} scale", result, "inc case", scale) for scale in SCALES]
+    return found
+
+
 ROWS = {
     "covid-2021": covid_2021,
     "sari-2023": respinow("icosari-sari", "influenza", "2023/24", nowcast=True),
@@ -197,6 +228,7 @@ ROWS = {
     "influenza-2024": respinow("survstat-influenza", "influenza", "2024/25"),
     "rsv-2024": respinow("survstat-rsv", "rsv", "2024/25"),
     "abroad": abroad,
+    "influenza-abroad": influenza_abroad,
 }
 
 
@@ -207,10 +239,13 @@ def main() -> None:
         "rows", nargs="*", default=list(ROWS), metavar="ROW", help=", ".join(["tuning", *ROWS])
     )
     parser.add_argument("--method", default="pooled")
+    parser.add_argument("--hubs", type=Path)
     options = parser.parse_intermixed_args()
     warnings.simplefilter("ignore")
     names = [name for given in options.rows for name in (list(ROWS)[:2] if given == "tuning" else [given])]
-    found = [one for name in names for one in ROWS[name](Runner(options.folder, options.method))]
+    found = [
+        one for name in names for one in ROWS[name](Runner(options.folder, options.method, options.hubs))
+    ]
     print(pd.DataFrame(found).to_string(index=False, float_format="{:,.3f}".format, na_rep=""))
 
 

@@ -24,7 +24,9 @@ DATA = Path(os.environ["PYSTRAT_DATA"])
 NATIONAL = 1000  # The median count a week from which an epidemic has national counts.
 
 
-def fit(epidemic: Epidemic, cases: np.ndarray, seed: int, **settings: Any) -> ps.Fit:
+def fit(
+    epidemic: Epidemic, cases: np.ndarray, seed: int, holidays: str | None = None, **settings: Any
+) -> ps.Fit:
     """Fit with the default model and priors, knowing only what an analyst would."""
     bands, labels = (
         ages.labels(epidemic.bounds),
@@ -45,7 +47,12 @@ def fit(epidemic: Epidemic, cases: np.ndarray, seed: int, **settings: Any) -> ps
     )
     with warnings.catch_warnings(action="ignore"):
         table = xr.DataArray(cases, {"week": labels, "age": bands})
-        return model.fit(table, seed=seed, sampler=ps.Sampler(chains=2, draws=300, cores=1, progress=False))
+        return model.fit(
+            table,
+            holidays=holidays,
+            seed=seed,
+            sampler=ps.Sampler(chains=2, draws=300, cores=1, progress=False),
+        )
 
 
 def _held(draws: xr.DataArray, truth: np.ndarray) -> np.ndarray:
