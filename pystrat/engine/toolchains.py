@@ -45,7 +45,7 @@ def _require_recent(stan: str, owner: str, remedy: str) -> None:
     oldest = "2.35" if _release(driver) < (2,) else "2.37"
     if _release(stan) < _release(oldest):
         raise EngineError(
-            f"{owner} has Stan {stan}, and with cmdstanpy {driver} it must be {oldest}. {remedy}"
+            f"{owner} has Stan {stan}, and with cmdstanpy {driver} it must be at least {oldest}. {remedy}"
         )
 
 
@@ -213,25 +213,32 @@ class Embedded:
     def plain(self, name: str | Path) -> None:
         """This Stan is known to take our C++."""
 
+    @property
+    def _compile(self) -> list[str]:
+        return [*self.compiler, *_FLAGS, f"-I{self.home / 'include'}", "-c"]
+
+    def main(self, shop: Workshop) -> Path:
+        """Return the compiled ``main``, which all programs share."""
+        return shop.cached(
+            building.target("main.o", *self._setup),
+            lambda scratch: shop.run(*self._compile, _MAIN, "-o", scratch / "main.o", scratch=scratch),
+        )
+
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable, compiling it (and ``main``, alongside) if need be."""
         program, lib = Program.find(name, self.variant), self.home / "lib"
-        compile_ = [*self.compiler, *_FLAGS, f"-I{self.home / 'include'}", "-c"]
         links = [f"-L{lib}", "-Xlinker", "-rpath", "-Xlinker", str(lib), *(f"-l{one}" for one in _LIBRARIES)]
-
-        def make_main(scratch: Path) -> None:
-            shop.run(*compile_, _MAIN, "-o", scratch / "main.o", scratch=scratch)
 
         def make(scratch: Path) -> None:
             here = {"cwd": scratch, "scratch": scratch}
-            main = shop.threads.submit(shop.cached, building.target("main.o", *self._setup), make_main)
+            main = shop.threads.submit(self.main, shop)
             (scratch / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
             shop.run(
                 self.home / "stanc", f"{program.name}.stan", "--allow-undefined", "--o=model.cpp", **here
             )
             code = _one_density((scratch / "model.cpp").read_bytes())
             (scratch / "model.cpp").write_bytes(program.cpp.encode() + code)
-            shop.run(*compile_, "model.cpp", **here)
+            shop.run(*self._compile, "model.cpp", **here)
             shop.run(*self.compiler, "model.o", main.result(), *links, "-o", program.name, **here)
 
         return shop.cached(self.executable(program), make, _message(program))

@@ -117,4 +117,12 @@ def load(path: PathLike) -> Any:
         raise InputError(
             f"{path}: holds a {attrs['model']!r} model, which this pystrat lacks. Upgrade pystrat."
         )
-    return import_module(f"pystrat.models.{_SAVED[attrs['model']]}").RESULT._opened(groups, attrs)
+    kind = import_module(f"pystrat.models.{_SAVED[attrs['model']]}").RESULT
+    try:
+        result = kind._opened(groups, attrs)
+        repr(result)  # It needs the draws and their checks.
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
+        raise InputError(
+            f"{path}: a part of this result is missing or damaged ({error!r}). Copy it again, or fit again."
+        ) from error
+    return result

@@ -14,7 +14,7 @@ from pystrat.core import resources
 from pystrat.core.errors import EngineError
 
 _GET_R = "Install R (Debian: apt-get install r-base-core r-base-dev r-cran-posterior r-cran-loo)"
-_GET_RPY2 = "pip install 'rpy2>=3.5.17,<3.6', which is the extra `r`"
+_NEW_R = (4, 5)  # rpy2 3.6 needs functions that came with it, and rpy2 3.5 some that later releases dropped.
 
 
 def r_version() -> tuple[int, ...] | None:
@@ -31,15 +31,13 @@ def r_version() -> tuple[int, ...] | None:
 def explain(r: tuple[int, ...] | None, rpy2: str | None, error: str) -> str:
     """Say why the bridge does not start with these versions, and what to do."""
     if r is None:
-        return f"R was not found. {_GET_R}, then {_GET_RPY2}."
+        return f"R was not found. {_GET_R}; `pystrat doctor` then names the rpy2 that suits it."
+    old_r = r < _NEW_R
+    wanted, extra = ("rpy2>=3.5.17,<3.6", "r-old") if old_r else ("rpy2>=3.6", "r")
+    remedy = f"For this R, run pip install '{wanted}', as the extra `{extra}` does."
     if rpy2 is None:
-        return f"rpy2 is not installed. Run {_GET_RPY2}."
-    old_rpy2, old_r = rpy2.startswith("3.5."), r < (4, 5)
-    if old_r and not old_rpy2:
-        remedy = f"rpy2 3.6 needs functions that came with R 4.5. Upgrade R, or run {_GET_RPY2}."
-    elif old_rpy2 and not old_r:
-        remedy = "This rpy2 is older than this R. Run pip install --upgrade rpy2."
-    else:
+        return f"rpy2 is not installed. {remedy}"
+    if old_r == rpy2.startswith("3.5."):
         remedy = f"If R has changed since, run pip install --force-reinstall --no-cache-dir rpy2=={rpy2}."
     return f"rpy2 {rpy2} does not load with R {'.'.join(map(str, r))} ({error}). {remedy}"
 

@@ -143,3 +143,12 @@ def test_the_command_scores_both_models(cli, tmp_path):
         )[0]
         == 0
     )
+
+
+def test_forecasts_that_cannot_be_scored_yet_are_kept(cli, tmp_path):
+    epidemics.simulated()[0].to_dataframe("cases").astype(int).to_csv(tmp_path / "cases.csv")
+    last = ["--from", "2021-W05", "--to", "2021-W05", "--workers", 1]
+    status, _, err = cli("backtest", tmp_path / "cases.csv", "--method", "statistical", *last, "-o", tmp_path)
+    assert status == 2
+    assert "Choose an earlier --from" in err
+    assert set(pd.read_csv(tmp_path / "forecasts.csv")["horizon"]) == {1, 2, 3, 4}

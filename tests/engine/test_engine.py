@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -14,8 +13,7 @@ import pytest
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.engine import choice, toolchains
-from pystrat.engine.types import Program
+from pystrat.engine import choice
 from tests.support import epidemics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
@@ -25,13 +23,8 @@ TINY = ps.Sampler(chains=2, warmup=30, draws=10, progress=False)
 
 @pytest.fixture(scope="module")
 def executable():
-    for kind in (toolchains.CmdStan, toolchains.Embedded):
-        try:
-            toolchain = kind.find()
-        except ps.EngineError:
-            continue
-        return toolchain.build(Program.find("drifting", kind.variant))
-    return pytest.skip("needs CmdStan, or httpstan and a C++ compiler")
+    built = choice.executable("drifting", "auto")
+    return built[0] if built else pytest.skip("needs CmdStan, or httpstan and a C++ compiler")
 
 
 @pytest.fixture
@@ -41,9 +34,7 @@ def bare_machine(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("PYSTRAT_CACHE", str(tmp_path / "cache"))
-    path = os.environ["PATH"]
     monkeypatch.setenv("PATH", str(tmp_path))
-    return path
 
 
 @pytest.fixture
@@ -115,43 +106,10 @@ def test_doctor_fails_when_the_chosen_engine_cannot_run(bare_machine, monkeypatc
     assert "PYSTRAT_ENGINE asks for cmdstan" in out
 
 
-def mock_cmdstan(folder, recipe):
-    """A folder that looks like CmdStan, whose makefile logs each build and then runs ``recipe``."""
-    (folder / "bin").mkdir(parents=True)
-    (folder / "bin" / "stanc").touch()
-    (folder / "makefile").write_text(
-        f"CMDSTAN_VERSION := 2.39.0\n%: %.stan\n\techo built >> log\n\t{recipe}\n"
-    )
-    return folder
-
-
-def test_the_users_cmdstan_comes_first_and_two_processes_compile_once(
-    executable, bare_machine, tmp_path, monkeypatch
-):
-    home = mock_cmdstan(tmp_path / "cmdstan", f"sleep 2; cp '{executable}' $@")
-    monkeypatch.setenv("PATH", bare_machine)
-    monkeypatch.setenv("CMDSTAN", str(home))
-    code = "from pystrat.engine import choice; print(choice.executable('drifting', None)[0])"
-    with ThreadPoolExecutor(2) as pool:
-        paths = list(pool.map(subprocess.check_output, [[sys.executable, "-c", code]] * 2))
-    assert paths[0] == paths[1]
-    fit = epidemics.model().fit(epidemics.simulated(count=5)[0], sampler=TINY, seed=1)
-    assert fit.attrs["toolchain"] == "CmdStan 2.39.0"
-    assert (home / "log").read_text() == "built\n"
-
-
-def test_a_broken_toolchain_warns_caches_nothing_and_falls_back(bare_machine, toy, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", bare_machine)
-    monkeypatch.setenv("CXX", "no-such-compiler")
-    monkeypatch.setenv("CMDSTAN", str(mock_cmdstan(tmp_path / "cmdstan", "touch $@; false")))
-    with pytest.warns(UserWarning, match="CmdStan 2.39.0 did not work"):
-        assert engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=1).engine == "stanli"
-    assert not list((tmp_path / "cache").rglob("toy"))
-
-
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["cmdstanpy", "stanli"])
-def test_ctrl_c_stops_the_chains_and_leaves_nothing(name, request, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_chains_and_leaves_nothing(name, number, request, tmp_path):
     if name == "cmdstanpy":
         request.getfixturevalue("executable")
     scratch = tmp_path / "scratch"
@@ -180,7 +138,7 @@ def test_ctrl_c_stops_the_chains_and_leaves_nothing(name, request, tmp_path):
         time.sleep(2)
         chains = process.children()
         assert bool(chains) == (name == "cmdstanpy")
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         _, rest = process.communicate(timeout=60)
     finally:
         if process.poll() is None:

@@ -2,6 +2,7 @@ import hashlib
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,15 +14,33 @@ from pystrat.io.datasets import registry, surveillance
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
 
+class Unsteady(SimpleHTTPRequestHandler):
+    """Fails in each of the ways that the file ``faults`` lists, and then serves its folder."""
+
+    def do_GET(self):
+        plan = Path(self.directory) / "faults"
+        fault, *rest = (plan.read_text().split() if plan.exists() else []) or [None]
+        plan.write_text(" ".join(rest))
+        if fault is None:
+            super().do_GET()
+        elif fault == "cut":
+            self.send_response(200)
+            self.send_header("Content-Length", "100")
+            self.end_headers()
+        elif fault != "silence":
+            self.send_error(int(fault))
+
+
 @pytest.fixture
 def served(tmp_path, monkeypatch):
     """A registry of one file, on a server of our own."""
-    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    server = HTTPServer(("127.0.0.1", 0), partial(Unsteady, directory=tmp_path))
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     row = f"a/b.csv,toy,Agency,CC0,http://127.0.0.1:{server.server_port}/b,{hashlib.sha256(b'x').hexdigest()}"
     (tmp_path / "registry").write_text(f"file,dataset,publisher,licence,url,sha256\n{row}\n")
     monkeypatch.setattr(registry, "REGISTRY", tmp_path / "registry")
-    monkeypatch.setattr(registry, "cache", lambda: tmp_path / "cache")
+    monkeypatch.setattr(registry, "_PAUSES", (0, 0, 0))
+    monkeypatch.setenv("PYSTRAT_CACHE", str(tmp_path / "cache"))
     monkeypatch.delenv("PYSTRAT_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield tmp_path / "b"
@@ -32,9 +51,19 @@ def served(tmp_path, monkeypatch):
 def test_a_download_is_credited_and_kept(served, capsys):
     served.write_text("x")
     file = datasets.path("a/b.csv")
+    assert file == served.parent / "cache/data/a/b.csv"
     served.unlink()
     assert datasets.path("a/b.csv").read_text() == file.read_text() == "x"
     assert "Source: Agency. Terms: CC0." in capsys.readouterr().err
+
+
+def test_a_download_is_tried_again_unless_it_is_refused(served):
+    served.write_text("x")
+    (served.parent / "faults").write_text("403 503 cut silence")
+    with pytest.raises(InputError, match="HTTP status 403"):
+        datasets.path("a/b.csv")
+    assert datasets.path("a/b.csv").read_text() == "x"
+    assert not (served.parent / "faults").read_text()
 
 
 @pytest.mark.parametrize("content", [None, "changed"])
@@ -43,7 +72,7 @@ def test_a_failed_download_says_where_to_put_the_file(served, content):
         served.write_text(content)
     with pytest.raises(InputError, match=r"Save http.* as .*b\.csv, or set PYSTRAT_DATA"):
         datasets.path("a/b.csv")
-    assert not list(served.parent.glob("cache/a/*"))
+    assert not list(served.parent.glob("cache/data/a/*"))
 
 
 def test_loaders_give_the_published_figures(real_data):

@@ -76,3 +76,11 @@ def test_many_districts_under_unmarked_states(seed):
     table = by_region(rng.permutation(np.concatenate([districts, states, [districts.sum(axis=0)]])))
     np.testing.assert_array_equal(read_counts(table), districts.sum(axis=0))
     assert read_counts(table, by="region").sizes["region"] == 60
+
+
+@pytest.mark.parametrize("weeks", [30, 50, 120])
+def test_a_wide_table_whose_distinct_counts_outnumber_a_narrow_code(weeks):
+    counts = np.random.default_rng(1).permutation(6 * weeks).reshape(weeks, 6)
+    table = pd.DataFrame(counts, columns=["0-4", "5-14", "15-34", "35-59", "60-79", "80+"])
+    table.insert(0, "date", pd.date_range("2021-01-04", periods=weeks, freq="7D"))
+    np.testing.assert_array_equal(read_counts(table), counts)

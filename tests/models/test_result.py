@@ -1,6 +1,7 @@
 import tomllib
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +9,7 @@ import xarray as xr
 import pystrat as ps
 from pystrat.io import store
 from pystrat.models.for_arviz import arviz
+from tests.support import epidemics
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 
@@ -33,6 +35,33 @@ def test_arviz_takes_the_fit_and_the_file(small_fit, tmp_path):
         assert float(arviz().rhat(data, var_names=["rt"])["rt"].max()) == pytest.approx(
             fit.diagnostics().table.loc["rt", "rhat"]
         )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_usual_arviz_calls_pass_over_missing_and_censored_counts():
+    cases, az = epidemics.simulated(count=6)[0], arviz()
+    deaths = (cases // 300).to_dataframe("deaths").astype(int).astype(str).reset_index()
+    deaths.loc[[0, 4], "deaths"], deaths.loc[7, "deaths"], cases[2, 0] = "<4", "NA", np.nan
+    sampler = ps.Sampler(chains=2, warmup=40, draws=60, max_depth=5, progress=False)
+    fit = epidemics.model().fit(cases, deaths=deaths, sampler=sampler, seed=1)
+    data, old = fit.to_arviz(), az.__version__.startswith("0.")
+    for name, gap in (("cases", 6), ("deaths", 7)):
+        assert np.isfinite(az.loo(data, var_name=name, pointwise=True).pareto_k).sum() == 17
+        stored = fit.groups["log_likelihood"][name].values.reshape(2, 60, 18)
+        np.testing.assert_array_equal(data.log_likelihood[name], np.delete(stored, gap, axis=2))
+    assert data.observed_data["cases"].sel(cases_cell="2020-W47, 60+") == cases[2, 2]
+    assert data.constant_data["deaths_upper"].sel(deaths_cell="2020-W45, 0-14") == 3
+    pit = az.loo_pit(data, y="cases") if old else az.loo_pit(data, var_names="cases")["cases"]
+    assert np.isfinite(pit).sum() == 17
+    assert len(az.summary(data, var_names=["rt"])) == 6
+    assert len(ps.compare({"a": fit, "b": fit}, stream="deaths")) == 2
+    plt.switch_backend("agg")
+    (az.plot_ppc if old else az.plot_ppc_dist)(data)
+    az.plot_trace(data, var_names=["overdispersion"])
+    az.plot_forest(data, var_names=["rt"])
+    az.plot_energy(data)
+    assert len(plt.get_fignums()) >= 4
+    plt.close("all")
 
 
 @pytest.mark.parametrize("version", range(1, store.FORMAT_VERSION + 1))

@@ -16,7 +16,8 @@ from tests.support import epidemics
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
 
-def test_draws_keep_their_labels_and_every_axis_its_place(r, small_fit):
+def test_draws_keep_their_labels_and_every_axis_its_place(r, r_packages, small_fit):
+    r_packages("posterior")
     fit, _ = small_fit
     draws = rbridge.draws_array(fit)
     assert "draws_array" in draws.rclass
@@ -29,7 +30,8 @@ def test_draws_keep_their_labels_and_every_axis_its_place(r, small_fit):
     assert cell[0] == pairs.sel(chain=1, draw=6, week="2020-W46", infected="60+", infector="0-14")
 
 
-def test_posterior_agrees_with_arviz_and_bayesplot_and_loo_work(r, small_fit):
+def test_posterior_agrees_with_arviz_and_bayesplot_and_loo_work(r, r_packages, small_fit):
+    r_packages("posterior", "bayesplot", "ggplot2", "loo")
     fit, _ = small_fit
     draws = rbridge.draws_array(fit, "rt")
     summary = rbridge.from_r(r("posterior::summarise_draws")(draws))
@@ -81,14 +83,16 @@ def test_r_data_frames_and_socialmixr_lists_are_inputs(r):
         rbridge.from_r(r("diag(2)"))
 
 
-def test_an_rds_file_opens_without_python(r, small_fit, tmp_path):
+def test_an_rds_file_opens_without_python(r, r_packages, small_fit, tmp_path):
+    r_packages("posterior")
     path = tmp_path / "für 'R' users.rds"
     rbridge.save_rds(small_fit[0], path)
     code = "x <- readRDS(commandArgs(TRUE)); cat(class(x$draws)[1], class(x$tables$rt$date), dim(x$log_lik))"
     assert subprocess.check_output(["Rscript", "-e", code, path], text=True) == "draws_array Date 300 2 41"
 
 
-def test_the_cell_magic_takes_a_fit_and_labelled_arrays(r, small_fit, tmp_path):
+def test_the_cell_magic_takes_a_fit_and_labelled_arrays(r, r_packages, small_fit, tmp_path):
+    r_packages("posterior")
     small_fit[0].save(tmp_path / "fit.nc")
     code = """
 from IPython.core.interactiveshell import InteractiveShell
@@ -103,7 +107,8 @@ shell.run_cell_magic("R", "-i fit -i rt -i table", "cat(posterior::nchains(fit$d
     assert "2 300 2 14 ordered factor" in out
 
 
-def test_other_results_convert_too(r):
+def test_other_results_convert_too(r, r_packages):
+    r_packages("posterior")
     cases = epidemics.table([[10, 20, 70], [40, 20, 40]], first="2020-W10")
     result = ps.relative_risk(cases, early="2020-W10:2020-W10", late="2020-W11:2020-W11", seed=1)
     assert list(r("function(x) levels(x$tables$rr$age)")(rbridge.to_r(result))) == epidemics.AGES
@@ -128,5 +133,6 @@ except ps.EngineError as error:
 
 def test_a_version_mismatch_is_explained():
     assert "rpy2>=3.5.17,<3.6" in session.explain((4, 2, 2), "3.6.4", "undefined symbol: R_getVar")
-    assert "--upgrade rpy2" in session.explain((4, 6, 0), "3.5.17", "undefined symbol")
-    assert "not installed" in session.explain((4, 2, 2), None, "")
+    assert "'rpy2>=3.6'" in session.explain((4, 6, 0), "3.5.17", "undefined symbol")
+    assert "`r-old`" in session.explain((4, 4, 3), None, "")
+    assert "'rpy2>=3.6'" in session.explain((4, 5, 0), None, "")

@@ -47,7 +47,7 @@ def run(tmp_path_factory):
     )
     missing = command("Rscript", "-e", f"cat(setdiff({needed}, rownames(installed.packages())))")
     if missing and not os.environ.get("CI"):
-        pytest.skip(f"needs the R packages {missing}")
+        pytest.skip(f"in R, run install.packages() on: {missing}")
     command("R", "CMD", "INSTALL", SOURCE)
     command.folder = folder
     return command

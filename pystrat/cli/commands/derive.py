@@ -20,7 +20,7 @@ def command(
     """Tabulate one quantity of a saved fit as CSV, or write all its draws."""
     from pystrat.core.files import csv_text, write_whole
     from pystrat.core.summaries import summarise
-    from pystrat.io.store import netcdf
+    from pystrat.io import netcdf
     from pystrat.models.result import load
 
     result = load(fit)
@@ -31,4 +31,4 @@ def command(
     if output is None:
         print(csv_text(summarise(draws) if quantity in derived else result.summary(quantity), "%.6g"), end="")
         return
-    write_whole(output, netcdf({"posterior": draws.to_dataset(name=quantity)}))
+    write_whole(output, netcdf.render({"posterior": draws.to_dataset(name=quantity)}))

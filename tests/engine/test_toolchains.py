@@ -1,0 +1,219 @@
+"""Finding toolchains and compiling with them. A stand-in for CmdStan follows the rules of 2.37's makefile."""
+
+import importlib.metadata
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+
+import pystrat as ps
+from pystrat import engine
+from pystrat.engine import building, choice, toolchains
+
+pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+
+TINY = ps.Sampler(chains=1, warmup=100, draws=400, progress=False)
+# As in CmdStan: some options need a main object of their own, in CmdStan's folder, and the user's header is
+# included only with --allow-undefined.
+MAKEFILE = """\
+-include make/local
+CMDSTAN_VERSION := 2.39.0
+MAIN = src/main$(if $(STAN_NO_RANGE_CHECKS),_nochecks)$(if $(STAN_THREADS),_threads).o
+HEADER = $(if $(findstring allow-undefined,$(STANCFLAGS)),-include $(USER_HEADER))
+$(MAIN):
+\ttouch $@
+%: %.stan $(MAIN)
+\techo built >> ../log
+\t{recipe}
+"""
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """Its one normal parameter has the mean 3, by way of a function that has written-out derivatives."""
+    path = tmp_path / "toy.stan"
+    path.write_text("""
+        functions {
+        #include functions/delay.stan
+        }
+        parameters { real x; }
+        model { delay_events([[x, x]], [0.5, 0.5]', [1.0])[1, 2] ~ normal(3, 1); }
+    """)
+    return path
+
+
+@pytest.fixture
+def cmdstan(tmp_path, monkeypatch):
+    """Install the stand-in, with an empty cache. Both have a space in their path."""
+    home = tmp_path / "my cmdstan"
+    for name in ("CXX", "MAKE", "PYSTRAT_ENGINE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("CMDSTAN", str(home))
+    monkeypatch.setenv("PYSTRAT_CACHE", str(tmp_path / "my cache"))
+
+    def install(recipe, compiler="true"):
+        for name in ("bin/stanc", "src/main.o", "make/local"):
+            (home / name).parent.mkdir(parents=True, exist_ok=True)
+            (home / name).touch()
+        (home / "makefile").write_text(MAKEFILE.format(recipe=recipe))
+        monkeypatch.setenv("CXX", compiler)
+        return home
+
+    return install
+
+
+@pytest.fixture
+def no_embedded(monkeypatch):
+    def find():
+        raise ps.EngineError("httpstan is not installed.")
+
+    monkeypatch.setattr(toolchains.Embedded, "find", find)
+
+
+@pytest.fixture(scope="module")
+def embedded():
+    """The embedded toolchain, and its compiled ``main``."""
+    try:
+        found = toolchains.Embedded.find()
+        found.check()
+    except ps.EngineError as error:
+        pytest.skip(str(error))
+    with building.Workshop() as shop:
+        return found, found.main(shop)
+
+
+def builds(tmp_path):
+    return (tmp_path / "log").read_text().count("built")
+
+
+def test_cmdstan_compiles_our_derivatives_without_a_change_to_its_folder(
+    embedded, cmdstan, toy, tmp_path, monkeypatch
+):
+    stan, main = embedded[0].home, embedded[1]
+    libraries = " ".join(f"-l{name}" for name in toolchains._LIBRARIES)
+    home = cmdstan(
+        f"'{stan}/stanc' $(STANCFLAGS) --o=$@.cpp $<\n"
+        f"\t$(CXX) -std=c++17 -w -D_REENTRANT '-I{stan}/include' $(HEADER) $@.cpp '{main}' '-L{stan}/lib' "
+        f"'-Wl,-rpath,{stan}/lib' {libraries} -o $@",
+        f"{embedded[0].compiler[0]} -march=native -O1",
+    )
+    before = sorted(home.rglob("*"))
+    run = engine.sample(toy, {}, sampler=TINY, seed=1)
+    assert (run.toolchain, builds(tmp_path)) == ("CmdStan 2.39.0", 1)
+    assert sorted(home.rglob("*")) == before
+    # Wrong derivatives would show in the acceptance of steps this long.
+    assert run.stats["step_size"].min() > 0.3
+    assert run.variables["x"].mean() == pytest.approx(3, abs=5 / np.sqrt(TINY.draws / 5))
+    assert b"native" in choice.executable(toy, None)[0].read_bytes()
+
+
+def test_two_processes_compile_once(cmdstan, tmp_path):
+    cmdstan("sleep 2; touch $@")
+    code = "from pystrat.engine import choice; print(choice.executable('drifting', None)[0])"
+    with ThreadPoolExecutor(2) as pool:
+        paths = list(pool.map(subprocess.check_output, [[sys.executable, "-c", code]] * 2))
+    assert paths[0] == paths[1]
+    assert builds(tmp_path) == 1
+
+
+def test_a_cmdstan_that_refuses_our_derivatives_uses_its_own(cmdstan, toy, tmp_path, cli):
+    cmdstan('test -z "$(HEADER)" && touch $@')
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="without pystrat's faster derivatives"):
+            assert engine.prepare("drifting", None) == "cmdstan"
+    assert builds(tmp_path) == 2
+    assert "without pystrat's faster derivatives; compiled" in cli("doctor")[1]
+
+
+def test_a_failed_compile_is_remembered_until_the_engine_is_named(cmdstan, no_embedded, tmp_path, cli):
+    cmdstan("touch $@; echo no such header >&2; test -e ../mended")
+    assert "Fits will use cmdstanpy (cmdstan)" in cli("doctor")[1]
+    for reason in ("no such header", "failed to compile before"):
+        with pytest.warns(UserWarning, match=f"(?s)CmdStan 2.39.0 did not work.*{reason}"):
+            assert engine.prepare("drifting", None) == "stanli"
+        assert builds(tmp_path) == 2  # With our derivatives, and without.
+    assert not list((tmp_path / "my cache").rglob("drifting"))
+    assert "Fits will use stanli" in cli("doctor")[1]
+    (tmp_path / "mended").touch()
+    assert engine.prepare("drifting", "cmdstan") == engine.prepare("drifting", None) == "cmdstan"
+
+
+def test_a_full_disk_is_not_held_against_the_compiler(cmdstan, no_embedded, tmp_path):
+    cmdstan("test -e ../mended && touch $@ || (echo No space left on device >&2; false)")
+    with pytest.warns(UserWarning, match="No space left"):
+        assert engine.prepare("drifting", None) == "stanli"
+    (tmp_path / "mended").touch()
+    assert engine.prepare("drifting", None) == "cmdstan"
+
+
+@pytest.mark.parametrize(
+    ("variable", "reason"), [("CXX", "CXX=absent -O2 was not"), ("MAKE", "MAKE=absent -O2 was not")]
+)
+def test_doctor_and_fits_agree_on_a_missing_tool(cmdstan, no_embedded, monkeypatch, cli, variable, reason):
+    cmdstan("touch $@")
+    monkeypatch.setenv(variable, "absent -O2")
+    with pytest.warns(UserWarning, match=reason):
+        assert engine.prepare("drifting", None) == "stanli"
+    assert reason in cli("doctor")[1]
+    assert "Fits will use stanli" in cli("doctor")[1]
+
+
+def test_doctor_tries_the_compiler_that_make_local_names(cmdstan, no_embedded, cli):
+    (cmdstan("touch $@") / "make/local").write_text("CXX = false -O2  # broken\n")
+    assert "false failed" in cli("doctor")[1]
+
+
+def test_mingw32_make_serves_where_it_is_the_only_one(cmdstan, tmp_path, monkeypatch):
+    cmdstan(": > $@", shutil.which("true"))
+    (tmp_path / "mingw32-make").symlink_to(shutil.which("make"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert engine.prepare("drifting", None) == "cmdstan"
+
+
+def test_the_embedded_toolchain_takes_a_compiler_with_flags(embedded, toy, monkeypatch):
+    monkeypatch.setenv("CXX", f"'{embedded[0].compiler[0]}' -DONE=\"a b\"")
+    flagged, program = toolchains.Embedded.find(), engine.Program.find(toy)
+    assert flagged.compiler == (embedded[0].compiler[0], "-DONE=a b")
+    assert flagged.executable(program) != embedded[0].executable(program)
+
+
+def test_a_stan_too_old_for_cmdstanpy_is_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "include/stan").mkdir(parents=True)
+    (tmp_path / "include/stan/version.hpp").write_text("#define STAN_MAJOR 2\n#define STAN_MINOR 35\n")
+    monkeypatch.setattr(
+        toolchains.Embedded, "find", lambda: toolchains.Embedded(tmp_path, "4.13.0", ("g++",))
+    )
+    monkeypatch.setattr(importlib.metadata, "version", lambda _: "2.0.0")
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    with pytest.warns(UserWarning, match=r"has Stan 2\.35, and with cmdstanpy 2\.0\.0.*cmdstanpy<2"):
+        assert engine.prepare("drifting", "auto") == "stanli"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_termination_ends_a_compile_and_is_not_remembered(cmdstan, tmp_path):
+    cmdstan("touch $$TMPDIR/assembly; sh -c 'sleep 300'")
+    (scratch := tmp_path / "tmp").mkdir()
+    code = "from pystrat import engine; engine.prepare('drifting', None)"
+    process = psutil.Popen([sys.executable, "-c", code], env=os.environ | {"TMPDIR": str(scratch)})
+    try:
+        for _ in range(600):
+            if "sleep" in [child.name() for child in process.children(recursive=True)]:
+                break
+            time.sleep(0.1)
+        children = process.children(recursive=True)
+        process.terminate()
+        assert process.wait(60) == 128 + signal.SIGTERM
+    finally:
+        if process.is_running():
+            process.kill()
+    assert children
+    assert not [one for one in psutil.wait_procs(children, 5)[1] if one.status() != psutil.STATUS_ZOMBIE]
+    assert not list(scratch.iterdir())
+    assert {path.name for path in (tmp_path / "my cache").glob("stan/*/*")} <= {"lock"}
