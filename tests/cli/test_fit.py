@@ -1,3 +1,4 @@
+import pkgutil
 import re
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pystrat as ps
+from pystrat.cli import commands
 from tests.support import epidemics
 
 QUICK = ("--engine", "stanli", "--chains", 2, "--warmup", 100, "--draws", 60)
@@ -116,3 +118,15 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_loads():
     assert all(getattr(ps, name) is not None for name in ps.__all__)
+
+
+@pytest.mark.parametrize(
+    "name", [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
+)
+def test_every_command_has_help_and_names_what_is_missing(cli, name):
+    status, out, _ = cli(name, "--help")
+    assert (status, out.split()[:3]) == (0, ["Usage:", "pystrat", name])
+    if name not in ("demo", "doctor", "model"):
+        status, _, err = cli(name)
+        assert status == 2
+        assert "Missing" in err
