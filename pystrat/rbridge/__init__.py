@@ -7,6 +7,7 @@ import gzip
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -93,8 +94,9 @@ def to_r(value: Any) -> Any:
 
 def save_rds(value: Any, path: PathLike) -> None:
     """Write :func:`to_r` of a value to an ``.rds`` file, which ``readRDS`` opens without Python."""
-    content = call("serialize", to_r(value), robjects().NULL)  # An .rds file is this, compressed.
-    write_whole(path, gzip.compress(bytes(content.memoryview()), compresslevel=6))
+    # An .rds file is this, compressed. rpy2 hands out whole numbers at once, but bytes only one by one.
+    content = np.asarray(call("as.integer", call("serialize", to_r(value), robjects().NULL)), np.uint8)
+    write_whole(path, gzip.compress(content.data, 6))
 
 
 def load_ipython_extension(shell: Any) -> None:
