@@ -80,13 +80,14 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"error: {error}{_reader_hint(str(error), arguments or sys.argv[1:])}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        if error.errno not in FULL:
+        if error.errno in FULL:
+            print(
+                f"error: cannot write {error.filename or 'the output or a temporary file'} ({error.strerror}). "
+                "Free some space, or send the output or TMPDIR elsewhere.",
+                file=sys.stderr,
+            )
+        elif not isinstance(error, BrokenPipeError):  # A reader such as head has had enough.
             raise
-        print(
-            f"error: cannot write {error.filename or 'the output or a temporary file'} ({error.strerror}). "
-            "Free some space, or send the output or TMPDIR elsewhere.",
-            file=sys.stderr,
-        )
         with contextlib.suppress(OSError):  # Or Python would try to write the rest as it exits.
             sys.stdout.close()
         sys.exit(1)

@@ -24,6 +24,7 @@ from pystrat.engine.progress import say
 _PASSING = re.compile(
     "No space left|quota exceeded|File size limit|File too large|Interrupt|Terminated|Hangup"
 )
+_AGAIN = "Delete that, or name the engine, to try again."
 _SCRATCH = "building-"
 
 
@@ -61,12 +62,16 @@ def target(name: str, *ingredients: str) -> Path:
     return cache_folder() / f"{Path(name).stem}-{digest}" / name
 
 
+def note(built: Path) -> Path:
+    """Return the file that says why this could not be built."""
+    return built.with_name("failed.txt")
+
+
 def failure(built: Path) -> str | None:
     """Say why this could not be built the last time, if that was so."""
-    note = built.with_name("failed.txt")
-    if built.exists() or not note.is_file():
+    if built.exists() or not note(built).is_file():
         return None
-    return f"{built.name} failed to compile before; {note} says why. Delete that, or name the engine, to try again."
+    return f"{built.name} failed to compile before; {note(built)} says why. " + _AGAIN
 
 
 class Workshop:
@@ -145,7 +150,6 @@ class Workshop:
         """Have ``make`` build a file in a scratch folder, unless it exists. One process builds; the others wait."""
         if built.exists():
             return built
-        note = built.with_name("failed.txt")
         try:
             built.parent.mkdir(parents=True, exist_ok=True)
             with self._alone(built):
@@ -161,10 +165,10 @@ class Workshop:
                     try:
                         make(Path(scratch))
                     except BuildError as error:
-                        note.write_text(str(error), encoding="utf-8")
+                        note(built).write_text(str(error), encoding="utf-8")
                         raise
                     (Path(scratch) / built.name).replace(built)
-                note.unlink(missing_ok=True)
+                note(built).unlink(missing_ok=True)
         except OSError as error:
             raise EngineError(
                 f"cannot compile into {cache_folder()} ({error}). Set PYSTRAT_CACHE to a writable folder."

@@ -158,14 +158,19 @@ class CmdStan:
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable. If this Stan refuses our derivatives, it gets by with its own."""
-        try:
-            return self._build(Program.find(name, self.variant), shop)
-        except BuildError as error:
-            if (plain := self.plain(name)) is None:
-                raise
-            built = self._build(plain, shop)
-            warnings.warn(f"{self} runs without pystrat's faster derivatives. {error}", stacklevel=2)
-            return built
+        native, plain = Program.find(name, self.variant), self.plain(name)
+        if not (plain and building.failure(self.executable(native)) and self.executable(plain).exists()):
+            try:
+                return self._build(native, shop)
+            except BuildError:
+                if plain is None:
+                    raise
+        built, note = self._build(plain, shop), building.note(self.executable(native))
+        warnings.warn(
+            f"{self} runs without pystrat's faster derivatives; {note} says why. Delete that to try again.",
+            stacklevel=2,
+        )
+        return built
 
 
 @dataclass(frozen=True)

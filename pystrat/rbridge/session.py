@@ -14,7 +14,7 @@ from pystrat.core import resources
 from pystrat.core.errors import EngineError
 
 _GET_R = "Install R (Debian: apt-get install r-base-core r-base-dev r-cran-posterior r-cran-loo)"
-_NEW_R = (4, 5)  # rpy2 3.6 needs functions that came with it, and rpy2 3.5 some that later releases dropped.
+_NEW_R = (4, 5)  # rpy2 3.6 needs functions that came with it, and rpy2 3.5 does not keep up with it.
 
 
 def r_version() -> tuple[int, ...] | None:

@@ -125,9 +125,9 @@ def test_two_processes_compile_once(cmdstan, tmp_path):
 
 def test_a_cmdstan_that_refuses_our_derivatives_uses_its_own(cmdstan, toy, tmp_path, cli):
     cmdstan('test -z "$(HEADER)" && touch $@')
-    for _ in range(2):
+    for name in (None, None, "cmdstan"):
         with pytest.warns(UserWarning, match="without pystrat's faster derivatives"):
-            assert engine.prepare("drifting", None) == "cmdstan"
+            assert engine.prepare("drifting", name) == "cmdstan"
     assert builds(tmp_path) == 2
     assert "without pystrat's faster derivatives; compiled" in cli("doctor")[1]
 

@@ -137,3 +137,12 @@ def test_one_changed_digit_of_a_draw_is_noticed_but_an_edit_by_another_program_i
     with h5netcdf.File(path, "a") as file:
         file.attrs["seed"] = 7
     assert ps.load(path).attrs["seed"] == 7
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_table_that_cannot_be_printed_is_an_error():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "pystrat", "model", "sir"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "No space left" in done.stderr
