@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,14 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Let `-m statistical` select the tests whose result depends on a stream of draws."""
+    for item in items:
+        if re.search(r"\bmc\.(near|between|covers|Z)\b", inspect.getsource(item.function)):
+            item.add_marker("statistical")
 
 
 @pytest.fixture(scope="session")
@@ -38,11 +48,11 @@ def small_fit():
     """Three ages and 14 weeks (through 2020-W53) of a simulated epidemic, with one missing cell."""
     import warnings
 
-    from tests.support import epidemics
+    from tests.support import epidemics, monte_carlo
 
     cases, truth = epidemics.simulated(ratio=2.0)
     cases[5, 1] = float("nan")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = epidemics.model(ascertainment=epidemics.ratios(2.0, sd=0.15))
-        return model.fit(cases, sampler=epidemics.QUICK, seed=1, engine="stanli"), truth
+        return model.fit(cases, sampler=epidemics.QUICK, seed=monte_carlo.SEED, engine="stanli"), truth

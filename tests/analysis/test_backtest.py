@@ -6,6 +6,7 @@ import pytest
 import pystrat as ps
 from pystrat.analysis.backtest import persistence
 from tests.support import epidemics, reports
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
@@ -20,7 +21,7 @@ def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
             "vaccinations": 3 * counts,
             "sampler": sampler,
             "engine": "stanli",
-            "seed": 1,
+            "seed": mc.SEED,
         }
         with ThreadPoolExecutor(1) as pool:
             return ps.backtest(
@@ -41,7 +42,7 @@ def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
     def run(changed, folder):
         triangle = table.assign(count=table["count"].mask(changed, 5 * table["count"]))
         with ThreadPoolExecutor(1) as pool:
-            options = {"window": 6, "sampler": sampler, "seed": 1, "executor": pool}
+            options = {"window": 6, "sampler": sampler, "seed": mc.SEED, "executor": pool}
             result = ps.backtest(epidemics.model(), triangle, [day], tmp_path / folder, **options)
         return pd.concat([result.nowcasts, result.forecasts])
 
@@ -53,16 +54,17 @@ def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
     )
 
 
+@pytest.mark.statistical
 def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(tmp_path):
     table = reports.seasons(4)
     crowded = ps.Model("influenza", epidemics.POPULATION / 100_000, epidemics.CONTACTS)
     with pytest.warns(UserWarning) as caught, ThreadPoolExecutor(1) as pool:
-        result = ps.backtest(crowded, table, ["2016-W44"], tmp_path, seed=1, executor=pool)
+        result = ps.backtest(crowded, table, ["2016-W44"], tmp_path, seed=mc.SEED, executor=pool)
     assert any("statistical alone" in str(one.message) for one in caught)
     assert list(result.fits["status"]) == ["failed"]
     with ThreadPoolExecutor(1) as pool:
         recent = table[table["date"] > "2016-07"]
-        unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=1, executor=pool)
+        unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=mc.SEED, executor=pool)
     ours, without = (one.scores().set_index("model")["wis"] for one in (result, unlearned))
     assert ours["pystrat"] < 0.6 * min(ours["persistence"], without["pystrat"])
 

@@ -2,6 +2,7 @@ import pytest
 
 import pystrat as ps
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -15,7 +16,7 @@ def test_a_small_calibration_covers_the_truth(tmp_path):
         tmp_path,
         epidemics=16,
         sampler=ps.Sampler(chains=1, warmup=100, draws=200, progress=False),
-        seed=1,
+        seed=mc.SEED,
         engine="stanli",
     )
     assert table.groupby("quantity").size().to_dict() == {
@@ -23,7 +24,9 @@ def test_a_small_calibration_covers_the_truth(tmp_path):
         "rt": 16 * 6,
         "scaling": 16 * 18,
     }
-    # Sixteen epidemics leave a standard error of about 0.05.
-    assert table.groupby("quantity")["covered"].mean().between(0.75, 0.99).all()
-    assert table.groupby("quantity")["rank"].mean().between(0.35, 0.65).all()
+    # The epidemics are independent, and the cells of one are not. Biased ranks would leave the middle.
+    each = table.groupby(["epidemic", "quantity"])[["covered", "rank"]].mean().to_xarray()
+    each = each.rename(epidemic="draw").expand_dims(chain=[0])
+    mc.near(each["covered"], mc.mean, 0.9, absolute=0.02, planted=0.7)
+    mc.near(each["rank"], mc.mean, 0.5, planted=0.6)
     assert len(ps.plots.ranks(table).axes) == 3

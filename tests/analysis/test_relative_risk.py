@@ -14,6 +14,7 @@ from scipy import stats
 import pystrat as ps
 from pystrat.core.weeks import shift, week_range
 from pystrat.models.relative_risk import fisher
+from tests.support import monte_carlo as mc
 
 PERIODS = {"early": "2020-W52", "late": "2020-W53"}
 
@@ -71,7 +72,7 @@ def test_fisher_on_millions_approaches_the_normal_interval():
 
 def test_zero_cells_give_finite_answers():
     with pytest.warns(ps.DataWarning, match="no case aged 0-9, 10-19"):
-        result = ps.relative_risk(weekly([[0, 0, 10], [5, 0, 15]]), **PERIODS, seed=1)
+        result = ps.relative_risk(weekly([[0, 0, 10], [5, 0, 15]]), **PERIODS, seed=mc.SEED)
     table = result.table()
     assert table["rr"][0] == pytest.approx((5.5 / 21) / (0.5 / 11))
     assert ((table["lower"] > 0) & (table["lower"] < table["rr"]) & np.isfinite(table["upper"])).all()
@@ -79,8 +80,15 @@ def test_zero_cells_give_finite_answers():
 
 
 def test_bayesian_draws_approach_the_classical_interval_and_reload(tmp_path):
-    result = ps.relative_risk(weekly([[1000, 3000, 6000], [5000, 7000, 8000]]), **PERIODS, seed=1)
-    np.testing.assert_allclose(result.summary("rr").iloc[:, 1:], result.table().iloc[:, 1:], rtol=0.005)
+    result = ps.relative_risk(weekly([[1000, 3000, 6000], [5000, 7000, 8000]]), **PERIODS, seed=mc.SEED)
+    classical = result.table().iloc[:, 1:].T
+    mc.near(
+        result.posterior["rr"],
+        lambda rr: rr.quantile([0.5, 0.025, 0.975], mc.OVER),
+        classical,
+        rel=0.001,
+        planted=1.008,
+    )
     result.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(ps.load(tmp_path / "fit.nc").odds_ratios(), result.odds_ratios())
 

@@ -9,6 +9,7 @@ import pytest
 import pystrat as ps
 from pystrat.cli import commands
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 QUICK = ("--engine", "stanli", "--chains", 2, "--warmup", 100, "--draws", 60)
 
@@ -101,13 +102,12 @@ def test_an_unusable_output_folder_is_refused_before_the_fit(cli, files):
 
 
 def test_the_demo_is_called_simulated_and_recovers_its_truth(cli, tmp_path):
-    assert cli("demo", *QUICK[2:-1], 150, "-o", tmp_path)[0] == 0
+    assert cli("demo", *QUICK[2:-1], 150, "--seed", mc.SEED, "-o", tmp_path)[0] == 0
     assert "A simulated epidemic" in (tmp_path / "report.html").read_text()
-    truth = ps.example.simulated_truth()
-    for name, keys in {"rt": ["week"], "scaling": ["week", "age"]}.items():
-        table = pd.read_csv(tmp_path / f"tables/{name}.csv", index_col=keys).join(truth[name].to_series())
-        assert table[name].between(table["lower"], table["upper"]).mean() > 0.85
-        assert (table["median"] / table[name] - 1).abs().median() < {"rt": 0.05, "scaling": 0.15}[name]
+    truth, fit = ps.example.simulated_truth(), ps.load(tmp_path / "fit.nc")
+    for name, error in {"rt": 0.04, "scaling": 0.13}.items():
+        mc.covers(fit.posterior[name], truth[name], 0.85, planted=1 + 8 * error)
+        mc.between(fit.posterior[name], mc.log_error(truth[name]), high=error, planted=1 + 3 * error)
 
 
 def test_help_imports_nothing_heavy():

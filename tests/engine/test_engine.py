@@ -14,7 +14,9 @@ import pytest
 import pystrat as ps
 from pystrat import engine
 from pystrat.engine import choice
+from pystrat.models.result import labelled
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
@@ -53,9 +55,14 @@ def toy(tmp_path):
 
 
 def test_axes_keep_their_order_in_sampling_and_simulation(toy):
-    run = engine.sample(toy, {"sd": 0.01}, sampler=epidemics.QUICK, seed=1, engine="stanli")
+    run = engine.sample(toy, {"sd": 0.01}, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
     i, j, k = np.indices((2, 3, 4)) + 1
-    np.testing.assert_allclose(run.variables["m"].mean(axis=(0, 1)), 100 * i + 10 * j + k, atol=0.05)
+    mc.near(
+        labelled(run.variables["m"], i=range(2), j=range(3), k=range(4)),
+        mc.mean,
+        100 * i + 10 * j + k,
+        planted=1.0001,
+    )
     draws = {name: run.variables[name][1] for name in ("m", "s")}
     np.testing.assert_allclose(engine.simulate(toy, {"sd": 1.0}, draws)["scaled"], run.variables["scaled"][1])
     with pytest.raises(ps.EngineError, match="per draw"):
@@ -66,14 +73,18 @@ def test_the_engines_agree(executable, small_fit, monkeypatch):
     monkeypatch.delenv("PYSTRAT_ENGINE", raising=False)
     interpreted, _ = small_fit
     model = epidemics.model(ascertainment=epidemics.ratios(2.0, sd=0.15))
-    compiled = model.fit(interpreted.groups["observed_data"]["cases"], sampler=epidemics.QUICK, seed=2)
+    compiled = model.fit(
+        interpreted.groups["observed_data"]["cases"], sampler=epidemics.QUICK, seed=mc.SEED + 100
+    )
     assert compiled.attrs["engine"] == "cmdstanpy"
     assert not logging.getLogger("cmdstanpy").filters
     for name, draws in interpreted.posterior.items():
-        ours, theirs = np.log(draws), np.log(compiled.posterior[name])
-        spread = ours.std(["chain", "draw"])
-        assert abs((ours - theirs).mean(["chain", "draw"]) / spread).max() < 0.3, name
-        assert abs(theirs.std(["chain", "draw"]) / spread - 1).max() < 0.3, name
+        both = np.log(draws), np.log(compiled.posterior[name])
+        shifted = lambda logs: logs + 0.8 * mc.sd(logs)  # noqa: E731
+        mc.near(both, lambda ours, theirs: mc.mean(ours) - mc.mean(theirs), 0, planted=shifted)
+        mc.near(
+            both, lambda ours, theirs: np.log((mc.sd(ours) + 1e-12) / (mc.sd(theirs) + 1e-12)), 0, planted=2.5
+        )
 
 
 def test_the_embedded_main_refuses_what_it_does_not_know(executable):
@@ -86,13 +97,13 @@ def test_the_embedded_main_refuses_what_it_does_not_know(executable):
 
 def test_a_failing_chain_gives_stans_message(executable):
     with pytest.raises(ps.EngineError, match=r"(?s)Stan failed in chain.*variable name=A"):
-        engine.sample("drifting", {"W": 3}, sampler=TINY, seed=1, engine="cmdstanpy")
+        engine.sample("drifting", {"W": 3}, sampler=TINY, seed=mc.SEED, engine="cmdstanpy")
 
 
 def test_without_a_compiler_stanli_takes_over(bare_machine, toy, cli):
-    assert engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=1).engine == "stanli"
+    assert engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=mc.SEED).engine == "stanli"
     with pytest.raises(ps.EngineError, match="install_cmdstan"):
-        engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=1, engine="cmdstanpy")
+        engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=mc.SEED, engine="cmdstanpy")
     status, out, _ = cli("doctor")
     assert status == 0
     assert "Fits will use stanli" in out

@@ -9,13 +9,14 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import psutil
 import pytest
 
 import pystrat as ps
 from pystrat import engine
 from pystrat.engine import building, choice, toolchains
+from pystrat.models.result import labelled
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 
@@ -105,12 +106,12 @@ def test_cmdstan_compiles_our_derivatives_without_a_change_to_its_folder(
         f"{embedded[0].compiler[0]} -march=native -O1",
     )
     before = sorted(home.rglob("*"))
-    run = engine.sample(toy, {}, sampler=TINY, seed=1)
+    run = engine.sample(toy, {}, sampler=TINY, seed=mc.SEED)
     assert (run.toolchain, builds(tmp_path)) == ("CmdStan 2.39.0", 1)
     assert sorted(home.rglob("*")) == before
     # Wrong derivatives would show in the acceptance of steps this long.
     assert run.stats["step_size"].min() > 0.3
-    assert run.variables["x"].mean() == pytest.approx(3, abs=5 / np.sqrt(TINY.draws / 5))
+    mc.near(labelled(run.variables["x"]), mc.mean, 3, planted=1.4)
     assert b"native" in choice.executable(toy, None)[0].read_bytes()
 
 

@@ -9,6 +9,8 @@ import pystrat as ps
 from pystrat.core import ages
 from pystrat.models.epidemic import contact_error
 from pystrat.models.inputs import contacts
+from pystrat.models.result import labelled
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -27,7 +29,7 @@ def test_the_built_in_error_is_that_of_resampled_diaries(real_data, bounds):
         people["part_id"], fill_value=0
     )
     population = ages.regroup(ps.read_population("DE"), ages.labels(bounds), "DE")
-    random, band = np.random.default_rng(1), np.digitize(people["part_age_exact"], bounds) - 1
+    random, band = np.random.default_rng(mc.SEED), np.digitize(people["part_age_exact"], bounds) - 1
     rows = [diaries.to_numpy()[band == own] for own in range(len(bounds))]
     totals = np.stack(
         [part[random.integers(len(part), size=(1000, len(part)))].mean(axis=1) for part in rows], axis=1
@@ -38,7 +40,9 @@ def test_the_built_in_error_is_that_of_resampled_diaries(real_data, bounds):
     constant = contacts.prepare("DE", population, xr.DataArray(["2020-W10"], dims="week"), 500)[0]
     ours = contact_error.draw(constant, random).values[:, 0]
     np.testing.assert_array_equal(ours, ours.swapaxes(1, 2))
-    np.testing.assert_allclose(ours.std(axis=0), resampled.std(axis=0) / resampled.mean(axis=0), rtol=0.25)
+    both = (ours, resampled / resampled.mean(axis=0))
+    both = tuple(labelled(one[None], age=bounds, contact_age=bounds) for one in both)
+    mc.near(both, lambda one, other: mc.sd(one) / mc.sd(other), 1, rel=0.08, planted=0.6)
 
 
 def survey():
@@ -105,7 +109,9 @@ def test_comix_gives_a_fit_its_lockdown(real_data):
 
     weeks = [f"2020-W{week}" for week in range(16, 31)]
     cases = xr.DataArray(np.full((15, 5), 200), {"week": weeks, "age": waves["age"].values})
-    fit = ps.SEIRS("BE", waves).fit(cases, sampler=ps.Sampler(chains=2, draws=200, progress=False), seed=1)
+    fit = ps.SEIRS("BE", waves).fit(
+        cases, sampler=ps.Sampler(chains=2, draws=200, progress=False), seed=mc.SEED
+    )
     assert fit.groups["constant_data"].sizes["contact_period"] == 7
     # Steady counts mean an Rt of 1, whatever the survey's level does from wave to wave.
-    np.testing.assert_allclose(fit.rt().median(["chain", "draw"])[1:], 1, atol=0.15)
+    mc.near(fit.rt()[..., 1:], mc.median, 1, absolute=0.12, planted=1.25)

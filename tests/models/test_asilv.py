@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import pystrat as ps
+from tests.support import monte_carlo as mc
 
 BERLIN = {"population": 3_670_000, "start": "2020-09-04"}
 K = 0.355 - 0.035 * np.log(1 / 3.67)
@@ -112,8 +113,8 @@ def simulated():
 def test_the_fit_recovers_simulated_lambdas_and_reloads(simulated, tmp_path):
     model, truth, cases = simulated
     sampler = ps.Sampler(chains=2, warmup=200, draws=200, progress=False)
-    fit = model.fit(cases, seed=1, sampler=sampler, engine="stanli")
-    np.testing.assert_allclose(fit.decay().median(["chain", "draw"]).T, truth, atol=2e-4)
+    fit = model.fit(cases, seed=mc.SEED, sampler=sampler, engine="stanli")
+    mc.near(fit.decay(), lambda draws: mc.median(draws).T, truth, absolute=1.8e-4, planted=1.015)
     assert fit.diagnostics().table["rhat"].max() < 1.05
     assert fit.correlation().min() > 0.99
     fit.save(tmp_path / "fit.nc")
@@ -147,7 +148,7 @@ def test_running_totals_survive_days_without_a_report(simulated):
             totals.to_dataframe("cases").reset_index(),
             cumulative=True,
             sampler=sampler,
-            seed=1,
+            seed=mc.SEED,
             engine="stanli",
         )
     last = fit.observed().isel(date=-1)
@@ -186,7 +187,7 @@ def test_command_draws_and_fits(cli, simulated, tmp_path):
         "--draws",
         50,
         "--seed",
-        1,
+        mc.SEED,
         "--engine",
         "stanli",
     )
@@ -202,6 +203,8 @@ def test_command_draws_and_fits(cli, simulated, tmp_path):
         tmp_path,
     )
     assert status == 0, err
-    assert pd.read_csv(io.StringIO(out))["median"].tolist() == pytest.approx([0.037, 0.033], abs=3e-4)
+    decay = ps.load(tmp_path / "fit.nc").decay()
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out))["median"], mc.median(decay)[0], rtol=1e-5)
+    mc.near(decay, mc.median, [0.037, 0.033], absolute=2.5e-4, planted=1.025)
     assert (tmp_path / "incidence.png").exists()
     assert cli("asilv", "--population", 3670000, "--start", "2020-09-04")[0] == 2

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import pystrat as ps
 from pystrat.core.weeks import week_range
 from pystrat.models.immunity.settings import FULL, Stages, aggregates
+from pystrat.models.result import labelled
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -32,7 +34,7 @@ DOSES = {"vaccinations": weekly(0.02, 4), "boosters": weekly(0.015, 12)}
 
 
 def fit(cases=CASES, data=DOSES, draws=1, **options):
-    return ps.Immunity(population=PEOPLE, **options).fit(cases, **data, draws=draws, seed=1)
+    return ps.Immunity(population=PEOPLE, **options).fit(cases, **data, draws=draws, seed=mc.SEED)
 
 
 def daily_flows():
@@ -96,9 +98,11 @@ def test_waning_model_follows_eq_c12():
 
 
 def test_eligibility_is_the_survival_of_summed_delays():
-    delays = np.random.default_rng(1).exponential([30, 30, 80], (200_000, 3)).cumsum(axis=1)
+    delays = np.random.default_rng(mc.SEED).exponential([30, 30, 80], (200_000, 3)).cumsum(axis=1)
     stages = Stages(days=[30, 30, 80], protection=[1] * 4, antibodies=[1] * 4, wait_days=70)
-    np.testing.assert_allclose(stages.eligibility(), [*(delays > 70).mean(axis=0), 1], atol=0.005)
+    *waiting, last = stages.eligibility()
+    mc.near(labelled(delays[None], stage=range(3)), lambda days: mc.mean(days > 70), waiting, planted=1.03)
+    assert last == pytest.approx(1)
 
 
 @pytest.mark.parametrize("model", ["simple", "full", "waning"])
@@ -153,13 +157,13 @@ def test_aggregates_are_the_papers(full):
     np.testing.assert_allclose(parts + full.naive(by="age"), 1)
 
 
+@pytest.mark.statistical
 def test_priors_and_sums_draw_by_draw():
-    shared, apart = (fit(draws=400, model="simple", vary_by=by) for by in ((), ["region", "age"]))
+    shared, apart = (fit(draws=4000, model="simple", vary_by=by) for by in ((), ["region", "age"]))
     adults = shared.posterior.sel(age="5+", region="north")
-    moments = [
-        float(f(adults[name].values)) for name in ("infection_ratio", "dose_ratio") for f in (np.mean, np.std)
-    ]
-    assert moments == pytest.approx([2, 1, 1.03, 0.02], rel=0.03)
+    # The draws are stratified, so resampling overstates their error. That of an sd is under 1%.
+    for name, moments in {"infection_ratio": [2, 1], "dose_ratio": [1.03, 0.02]}.items():
+        assert [adults[name].mean(), adults[name].std()] == pytest.approx(moments, rel=0.03)
     np.testing.assert_allclose(
         shared.posterior["infection_ratio"].sel(age="0-4", region="south"), 2 * adults["infection_ratio"]
     )
@@ -222,8 +226,9 @@ def test_serosurveys_recover_simulated_ratios(model, sees_vaccination):
         vary_by="region",
     )
     ratio = result.posterior["infection_ratio"].sel(age="5+").squeeze("period")
-    assert (abs(ratio.mean(["chain", "draw"]) - 3.5) < ratio.std(["chain", "draw"])).all()
-    assert ratio.std() < 0.45 * result.groups["prior"]["infection_ratio"].sel(age="5+").std()
+    mc.between(ratio, lambda draws: (mc.mean(draws) - 3.5) / mc.sd(draws), -0.5, 0.5, planted=0.6)
+    before = result.groups["prior"]["infection_ratio"].sel(age="5+").std()
+    mc.between(ratio, lambda draws: np.log(draws.std() / before), high=np.log(0.33), planted=8)
     if model != "simple":  # The likelihood's interpolation against the model itself, draw by draw.
         np.testing.assert_allclose(result.posterior["survey_prevalence"], prevalence(result), atol=5e-4)
 
@@ -363,7 +368,7 @@ def test_command_equals_python(cli, tmp_path):
         "--draws",
         10,
         "--seed",
-        1,
+        mc.SEED,
         "--sensitivity",
         "-o",
         tmp_path,
@@ -385,7 +390,7 @@ def test_the_published_doses_are_taken_as_they_come(real_data, name, population)
     cases, clean = ps.datasets.cases(**options), ps.datasets.doses(daily=True, **options)
     model = ps.Immunity(population=population, ages=[0, 5, 12, 18, 60], split_ages=True, model="simple")
     found, wanted = (
-        model.fit(cases, vaccinations=doses, boosters=doses, end="2022-03-20", draws=2, seed=1).naive(
+        model.fit(cases, vaccinations=doses, boosters=doses, end="2022-03-20", draws=2, seed=mc.SEED).naive(
             by="age"
         )
         for doses in (real_data / "vaccination" / name, clean)

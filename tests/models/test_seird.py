@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import pystrat as ps
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")
 
@@ -53,7 +54,7 @@ def model(**settings):
 
 @pytest.fixture(scope="module")
 def calibrated():
-    return model().fit(daily(), method="least-squares", sampler=FEW, seed=1)
+    return model().fit(daily(), method="least-squares", sampler=FEW, seed=mc.SEED)
 
 
 def test_least_squares_finds_the_attack_rate_from_days_or_weeks(calibrated):
@@ -61,7 +62,7 @@ def test_least_squares_finds_the_attack_rate_from_days_or_weeks(calibrated):
     weekly = epidemics.table(
         daily()["cases"].to_numpy().reshape(4, 7).sum(axis=1)[:, None], "2020-W10", ["0+"]
     )
-    fit = model().fit(weekly, method="least-squares", sampler=FEW, seed=1)
+    fit = model().fit(weekly, method="least-squares", sampler=FEW, seed=mc.SEED)
     np.testing.assert_allclose(fit.attack_rate(), 0.08, rtol=0.002)
 
 
@@ -80,11 +81,16 @@ def test_a_whole_wave_agrees_with_scipy_and_conserves_the_population(calibrated)
 def test_the_posterior_finds_the_truth_and_leaves_the_ranges_alone(tmp_path):
     cases = daily(noise=np.random.default_rng(1)).astype({"cases": float})
     cases.loc[10, "cases"] = np.nan
-    fit = model(manifestation_index=(0.5, 0.9)).fit(cases, sampler=epidemics.QUICK, seed=1, engine="stanli")
+    fit = model(manifestation_index=(0.5, 0.9)).fit(
+        cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
+    )
     index = fit.posterior["manifestation_index"]
     product = fit.attack_rate() * index  # All that growth can tell.
-    assert product.quantile(0.005) < 0.08 * 0.7 < product.quantile(0.995) < 0.06
-    np.testing.assert_allclose(index.quantile([0.25, 0.75]), [0.6, 0.8], atol=0.04)
+    truth = 0.08 * 0.7
+    mc.between(
+        product, lambda draws: draws.quantile([0.005, 0.995]), [0, truth], [truth, 0.059], planted=1.12
+    )
+    mc.near(index, lambda draws: draws.quantile([0.25, 0.75]), [0.6, 0.8], planted=1.12)
     assert not fit.groups["log_likelihood"]["cases"][..., 10].any()
     assert fit.diagnostics().divergences == 0
     fit.save(tmp_path / "fit.nc")
@@ -95,7 +101,7 @@ def test_identical_sexes_reduce_to_ages_and_a_scenario_can_tell_them_apart(calib
     half = xr.DataArray([0.4, 0.6], {"sex": ["female", "male"]})
     contacts = epidemics.CONTACTS * xr.ones_like(half) * half.rename(sex="contact_sex")
     both = ps.SEIRD(epidemics.POPULATION * half, contacts, **SETTINGS)
-    fit = both.fit(daily(), method="least-squares", sampler=FEW, seed=1)
+    fit = both.fit(daily(), method="least-squares", sampler=FEW, seed=mc.SEED)
     xr.testing.assert_allclose(fit.trajectories().sum("sex"), calibrated.trajectories(), rtol=1e-6)
     result = fit.scenario(ps.Scenario([ps.Change("2020-03-10", sex="male", severity=2)]))
     extra = result.difference()["deaths"].sel(date="2020-03-10")
@@ -113,7 +119,7 @@ def test_any_groups_are_matched_by_label(calibrated):
         "fatality": people.copy(data=FATALITY),
     }
     fit = ps.SEIRD(people, contacts, **SETTINGS | values).fit(
-        daily(), method="least-squares", sampler=FEW, seed=1
+        daily(), method="least-squares", sampler=FEW, seed=mc.SEED
     )
     np.testing.assert_allclose(fit.trajectories()["dead"], calibrated.trajectories()["dead"], rtol=1e-6)
     fewer = fit.scenario(ps.Scenario([ps.Change("2020-W10", groups={"region": "b"}, contacts=0.5)]))

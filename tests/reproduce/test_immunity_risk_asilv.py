@@ -3,6 +3,7 @@ import pytest
 
 from pystrat import Sampler
 from pystrat.reproduce import asilv, maier
+from tests.support import monte_carlo as mc
 
 pytestmark = [
     pytest.mark.usefixtures("real_data"),
@@ -20,17 +21,19 @@ def test_goldstein(cli, tmp_path):
     assert table["paper"].between(table["lower"], table["upper"]).all()
 
 
+@pytest.mark.statistical
 def test_maier(tmp_path):
-    table = maier.run(tmp_path, seed=1, draws=30).set_index("quantity")
+    table = maier.run(tmp_path, seed=mc.SEED, draws=30).set_index("quantity")
     gap = (table["ours"] - table["paper"]).abs()
     assert gap["% naive, all"] < 2
     assert gap["% naive, all, without Omicron"] < 2
     assert gap[[f"% naive, {age}" for age in ("0-4", "5-11", "12-17", "18-59", "60+")]].max() < 5
 
 
+@pytest.mark.statistical
 def test_asilv(tmp_path):
     sampler = Sampler(chains=2, warmup=120, draws=60, progress=False)
-    table = asilv.run(tmp_path, seed=1, engine="stanli", sampler=sampler).set_index("quantity")
+    table = asilv.run(tmp_path, seed=mc.SEED, engine="stanli", sampler=sampler).set_index("quantity")
     lambdas = table.loc[["lambda, 0-9", "lambda, 10-19", "lambda, 90+"]]
     assert (lambdas["ours"] - lambdas["paper"]).abs().max() < 0.001
     assert table["ours"]["lowest correlation of an age group"] > 0.95

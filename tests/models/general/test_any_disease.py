@@ -7,14 +7,14 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import pystrat as ps
-from pystrat.core.summaries import interval
 from pystrat.models.epidemic import accuracy
 from pystrat.models.general import sampling
 from tests.support import diseases, epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
-PEOPLE, OPTIONS = 2e6, {"sampler": epidemics.QUICK, "seed": 1}
+PEOPLE, OPTIONS = 2e6, {"sampler": epidemics.QUICK, "seed": mc.SEED}
 
 
 def simulate(rt, days, first=300.0):
@@ -55,18 +55,13 @@ def wave():
     return simulate(lambda day: 1.25 + 0.25 * np.cos(max(day, 0) / 25), 7 * 18, first=3000)
 
 
-def holds(draws, truth):
-    ends = interval(draws)
-    return float(((ends["lower"] <= truth) & (truth <= ends["upper"])).mean())
-
-
 @pytest.mark.parametrize("stream", ["cases", "admissions", "deaths", "beds"])
 def test_any_one_stream_of_days_recovers_the_weekly_epidemic(wave, stream, tmp_path):
     fit = ps.Model(diseases.hospital(), PEOPLE).fit(**{stream: counted(wave, stream)}, **OPTIONS)
     infections = wave["cases"].to_numpy().reshape(-1, 7).sum(axis=1)
-    assert holds(fit.infections()[..., 0], infections) >= 0.85
-    assert holds(fit.rt(), wave["rt"].to_numpy()[3::7]) >= 0.85
-    assert abs(np.log(interval(fit.infections()[..., 0])["median"] / infections))[:-4].median() < 0.08
+    mc.covers(fit.infections()[..., 0], infections, 0.85, planted=2)
+    mc.covers(fit.rt(), wave["rt"].to_numpy()[3::7], 0.85, planted=1.5)
+    mc.between(fit.infections()[:, :, :-4, 0], mc.log_error(infections[:-4]), high=0.07, planted=1.25)
     assert fit.groups["constant_data"].attrs["integrator_error"] < accuracy.TOLERANCE
     if stream == "beds":  # A stock is taken on Sundays, not summed.
         np.testing.assert_array_equal(
@@ -94,8 +89,9 @@ def test_admissions_with_a_known_share_tell_the_ascertainment(wave):
     fit = ps.Model(diseases.hospital(), PEOPLE, ascertainment="estimate").fit(
         cases, admissions=counted(wave, "admissions"), **OPTIONS
     )
-    low, high = fit.ascertainment().quantile([0.01, 0.99])
-    assert 2.7 < low < 3 < high < 3.3
+    mc.between(
+        fit.ascertainment(), lambda draws: draws.quantile([0.01, 0.99]), [2.7, 3], [3, 3.3], planted=1.15
+    )
     assert "hospitalisation_risk" not in fit.posterior
 
 
@@ -103,12 +99,12 @@ def test_an_uncertain_share_is_estimated_beside_cases_and_carried_without_them(w
     model = ps.Model(diseases.hospital({"median": 0.03, "sd": 0.3}), PEOPLE)
     early = wave[:56]
     both = model.fit(counted(early, "cases"), admissions=counted(early, "admissions"), **OPTIONS)
-    assert float(both.posterior["hospitalisation_risk"].median()) == pytest.approx(0.05, rel=0.1)
+    mc.near(both.posterior["hospitalisation_risk"], lambda draws: draws.median(), 0.05, rel=0.09, planted=0.8)
     np.testing.assert_allclose(
         both.severe_outcomes()["admissions"], both.posterior["expected_admissions"], rtol=1e-6
     )
     alone = model.fit(admissions=counted(early, "admissions"), **OPTIONS)
-    assert float(np.log(alone.infections().sum(["week", "age"])).std()) == pytest.approx(0.3, rel=0.2)
+    mc.near(np.log(alone.infections().sum(["week", "age"])), mc.sd, 0.3, rel=0.05, planted=0.6)
     with pytest.raises(ps.InputError, match="no cases"):
         alone.ascertainment()
 
@@ -119,22 +115,17 @@ def test_constant_transmission_finds_a_break_and_a_share_from_days(tmp_path):
         diseases.hospital({"median": 0.03, "sd": 0.7}), PEOPLE, transmission="constant", breaks=["2024-01-22"]
     )
     fit = model.fit(counted(truth, "cases"), beds=counted(truth, "beds"), **OPTIONS)
-    np.testing.assert_allclose(fit.posterior["r0"].median(["chain", "draw"]), [1.8, 0.7], rtol=0.02)
-    assert float(fit.posterior["I_to_H"].median()) == pytest.approx(0.05, rel=0.05)
+    mc.near(fit.posterior["r0"], mc.median, [1.8, 0.7], rel=0.018, planted=1.04)
+    mc.near(fit.posterior["I_to_H"], mc.median, 0.05, rel=0.045, planted=1.1)
     assert fit.rt().dims[-1] == "date"
     assert fit.diagnostics().divergences == 0
 
     later = simulate(lambda day: 1.8 if day < 21 else 0.7, 56)
     ahead = fit.forecast(2)
     assert list(ahead.counts()["week"].values) == ["2024-W07", "2024-W08"]
-    np.testing.assert_allclose(
-        ahead.counts()[..., -1].median(["chain", "draw"]),
-        later["cases"][42:].to_numpy().reshape(2, 7).sum(axis=1),
-        rtol=0.05,
-    )
-    np.testing.assert_allclose(
-        ahead.counts("beds")[..., -1].median(["chain", "draw"]), later["beds"][48::7], rtol=0.05
-    )
+    weekly = later["cases"][42:].to_numpy().reshape(2, 7).sum(axis=1)
+    mc.near(ahead.counts()[..., -1], mc.median, weekly, rel=0.04, planted=1.12)
+    mc.near(ahead.counts("beds")[..., -1], mc.median, later["beds"][48::7], rel=0.03, planted=1.15)
     assert fit.prior_predictive(draws=5)["beds"].sizes["date"] == 45
     ps.write_report(fit, tmp_path / "report.html")
     assert "r0 from 2024-01-22" in (tmp_path / "report.html").read_text()
@@ -175,10 +166,12 @@ def test_stray_cases_and_a_return_after_zeros_are_put_down_to_imports():
         70,
     ]
     cases = epidemics.table(np.array(counts)[:, None], ages=["0+"])
-    fit = ps.Model("seir", PEOPLE).fit(cases, seed=1, sampler=ps.Sampler(chains=2, draws=500, progress=False))
+    fit = ps.Model("seir", PEOPLE).fit(
+        cases, seed=mc.SEED, sampler=ps.Sampler(chains=2, draws=500, progress=False)
+    )
     assert fit.diagnostics().divergences == 0
-    assert 0.1 < fit.posterior["importation"].median() < 1.5
-    assert 50 < fit.infections()[..., -1, 0].median() < 90
+    mc.between(fit.posterior["importation"], mc.median, 0.15, 1.4, planted=10)
+    mc.between(fit.infections()[..., -1, 0], mc.median, 52, 88, planted=0.6)
 
 
 def test_stated_imports_arrive_as_stated():
@@ -251,7 +244,7 @@ def test_a_number_fixes_the_ascertainment():
     cases = epidemics.table([[50, 200, 60]] * 5)
     fit = ps.Model("sir", epidemics.POPULATION, epidemics.CONTACTS, ascertainment=20).fit(cases, **OPTIONS)
     np.testing.assert_allclose(fit.ascertainment(), 20)
-    assert float(fit.infections().sum(["week", "age"]).median()) == pytest.approx(20 * 5 * 310, rel=0.05)
+    mc.near(fit.infections().sum(["week", "age"]), mc.median, 20 * 5 * 310, rel=0.04, planted=1.1)
 
 
 def test_too_few_steps_are_found_after_the_fit_and_it_is_run_again(monkeypatch):

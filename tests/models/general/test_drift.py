@@ -13,10 +13,9 @@ from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.general import sampling
 from pystrat.models.result import labelled
 from tests.support import epidemics, programs
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")
-
-OVER = ["chain", "draw"]
 
 
 def matern(weeks, length, slope_sd):
@@ -26,7 +25,7 @@ def matern(weeks, length, slope_sd):
 
 def fitted(cases, settings=None, **options):
     return epidemics.model(fixed_inputs=True, **settings or {}).fit(
-        cases, sampler=epidemics.QUICK, seed=1, **options
+        cases, sampler=epidemics.QUICK, seed=mc.SEED, **options
     )
 
 
@@ -66,12 +65,15 @@ def test_simulated_drift_has_the_matern_covariance():
     count, epidemic = 40_000, Epidemic(epidemics.setup(10, priors={"jump_sd": (1e-6, 0)}))
     sizes = {"shared_step_sd": 0.1, "drift_weeks": 6.0, "age_step_sd": 0.2, "usual_scaling": 1.0}
     draws = xr.Dataset({name: labelled(np.full((1, count), value)) for name, value in sizes.items()})
-    random, wanted = np.random.default_rng(1), matern(10, 6.0, 0.1)
+    random, wanted = np.random.default_rng(mc.SEED), matern(10, 6.0, 0.1)
     first = np.tile(random.normal(0, wanted[0, 0] ** 0.5, (count, 1)), 3)
     path = drift.walk(epidemic, draws, first, random.normal(0, 0.1, count), slice(None), random)
-    np.testing.assert_allclose(
-        np.cov(path.mean(axis=2).T), wanted, atol=4 * wanted.max() * (2 / count) ** 0.5
-    )
+    level = labelled(path.mean(axis=2)[None], week=np.arange(10))
+    mc.near(level, lambda draws: np.cov(draws.values[0].T), wanted, planted=1.04)
+
+
+def moved(draws, plain):
+    return mc.median(draws) - mc.median(plain)
 
 
 @pytest.fixture(scope="module")
@@ -83,9 +85,9 @@ def smooth():
 def test_a_dip_in_the_reports_is_not_read_as_transmission(smooth):
     cases, plain = smooth
     dipped = fitted((cases * np.where(np.arange(16) == 8, 0.8, 1)[:, None]).round())
-    assert float(abs(dipped.rt().median(OVER) - plain.rt().median(OVER)).max()) < 0.05
-    effect = (dipped.posterior["reporting_effect"] / plain.posterior["reporting_effect"]).median(OVER)
-    assert float(effect[8]) == pytest.approx(0.8, abs=0.05)
+    mc.between((dipped.rt(), plain.rt()), moved, -0.04, 0.04, planted=0.9)
+    effects = tuple(fit.posterior["reporting_effect"][..., 8] for fit in (dipped, plain))
+    mc.near(effects, lambda one, other: mc.median(one / other), 0.8, absolute=0.04, planted=1.15)
 
 
 def test_an_unreliable_last_week_is_left_out_and_shown(smooth, tmp_path):
@@ -94,7 +96,7 @@ def test_an_unreliable_last_week_is_left_out_and_shown(smooth, tmp_path):
     fit = fitted(half, unreliable="last")
     assert fit.groups["observed_data"]["cases"][-1].isnull().all()
     np.testing.assert_array_equal(fit.groups["constant_data"]["left_out"][-1], half[-1])
-    assert float(fit.rt()[..., -1].median()) == pytest.approx(float(plain.rt()[..., -1].median()), abs=0.1)
+    mc.between((fit.rt()[..., -1], plain.rt()[..., -1]), moved, -0.08, 0.08, planted=0.7)
     assert "left out" in [line.get_label() for line in ps.plots.fit_to_data(fit).axes[0].lines]
 
 
@@ -102,7 +104,7 @@ def test_two_weeks_of_holidays_leave_rt_alone_once_they_are_marked(smooth):
     cases, plain = smooth
     dipped = (cases * np.where(np.isin(np.arange(16), [7, 8]), 0.65, 1)[:, None]).round()
     fit = fitted(dipped, holidays=["2020-12-25", "2020-W53"])
-    assert float(abs(fit.rt().median(OVER) - plain.rt().median(OVER)).max()) < 0.05
+    mc.between((fit.rt(), plain.rt()), moved, -0.04, 0.04, planted=0.9)
     assert fit.forecast(2).posterior["cases"].notnull().all()
 
 
@@ -110,10 +112,10 @@ def test_a_lockdown_shows_within_two_weeks_and_a_named_one_at_once():
     scaling = np.r_[np.full(10, 0.03), np.full(2, 0.015)][:, None] * np.ones(3)
     cases = counts_under(scaling)
     rt = fitted(cases).rt()
-    assert float((rt[..., -1] < 1).mean()) > 0.9
-    assert float((rt[..., -1] / rt[..., 8]).median()) < 0.65
+    mc.between(rt[..., -1], lambda draws: draws.quantile(0.9), high=1, planted=3)
+    mc.between(rt[..., -1] / rt[..., 8], mc.median, high=0.63, planted=2)
     rt = fitted(cases[:-1], {"breaks": [str(cases["week"].values[10])]}).rt()
-    assert float((rt[..., 10] / rt[..., 9]).median()) == pytest.approx(0.5, abs=0.08)
+    mc.near(rt[..., 10] / rt[..., 9], mc.median, 0.5, absolute=0.065, planted=1.35)
 
 
 def test_a_break_in_mid_week_shows_in_two_weeks():
@@ -128,10 +130,11 @@ def test_a_break_in_mid_week_shows_in_two_weeks():
         [20, 60, 200, 600, 1500, 2500, 2200, 1200, 500, 150, 40, 10, 2, *[0] * 14],
     ],
 )
+@pytest.mark.statistical
 def test_sparse_series_converge_and_their_rt_is_unknown_at_the_end(totals, tmp_path):
     random = np.random.default_rng(1)
     cases = epidemics.table([random.multinomial(total, [0.2, 0.6, 0.2]) for total in totals])
-    fit = epidemics.model().fit(cases, sampler=ps.Sampler(chains=2, draws=500, progress=False), seed=1)
+    fit = epidemics.model().fit(cases, sampler=ps.Sampler(chains=2, draws=500, progress=False), seed=mc.SEED)
     assert fit.diagnostics().divergences == 0
     assert fit.diagnostics().table["rhat"].max() < 1.05
     table = fit.summary("rt")
@@ -144,5 +147,5 @@ def test_sparse_series_converge_and_their_rt_is_unknown_at_the_end(totals, tmp_p
 def test_least_squares_survives_weeks_without_cases():
     totals = np.array([0] * 6 + [300, 900, 2000, 2000, 1000, 400])
     cases = epidemics.table(np.outer(totals, [0.2, 0.6, 0.2]))
-    fit = epidemics.model().fit(cases, method="least-squares", sampler=ps.Sampler(draws=50), seed=1)
-    np.testing.assert_allclose(fit.infections().sum("age").median(OVER), totals, rtol=0.05, atol=1)
+    fit = epidemics.model().fit(cases, method="least-squares", sampler=ps.Sampler(draws=50), seed=mc.SEED)
+    mc.near(fit.infections().sum("age"), mc.median, totals, rel=0.01, absolute=1, planted=1.08)

@@ -1,10 +1,12 @@
 """Other diseases and countries, on real data and with default settings."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import pystrat as ps
 from tests.support import diseases
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -17,12 +19,21 @@ def converged(fit):
 def test_the_boarding_school_has_its_published_r0(real_data, cli, tmp_path):
     (tmp_path / "school.toml").write_text(diseases.BOARDING_SCHOOL)
     assert len(diseases.BOARDING_SCHOOL.splitlines()) <= 20
-    options = ["--model", tmp_path / "school.toml", "--population", 763, "--seed", 1, "-o", tmp_path]
+    options = ["--model", tmp_path / "school.toml", "--population", 763, "--seed", mc.SEED, "-o", tmp_path]
     status, _, err = cli("fit", real_data / "benchmarks/boarding_school.csv", *options)
     assert status == 0, err
     r0 = pd.read_csv(tmp_path / "tables/r0.csv").iloc[0]
-    assert r0["median"] == pytest.approx(3.21, abs=0.05)
-    assert [r0["lower"], r0["upper"]] == pytest.approx([2.74, 3.79], abs=0.1)
+    drawn = ps.load(tmp_path / "fit.nc").posterior["r0"]
+    assert r0["median"] == pytest.approx(float(drawn.median()), rel=1e-5)
+    # The published figures have a Monte Carlo error of their own.
+    ends, published = [0.025, 0.5, 0.975], [2.74, 3.21, 3.79]
+    mc.near(
+        drawn,
+        lambda draws: draws.quantile(ends),
+        published,
+        absolute=np.array([0.02, 0.01, 0.04]),
+        planted=1.03,
+    )
     assert cli("model", tmp_path / "fit.nc")[1] == diseases.BOARDING_SCHOOL
 
 
@@ -31,16 +42,14 @@ def test_the_boarding_school_has_its_published_r0(real_data, cli, tmp_path):
 )
 def test_a_season_converges(real_data, model, file):
     fit = ps.Model(model, "DE", "DE").fit(
-        real_data / "flu_rsv" / file, start="2024-W40", end="2025-W20", seed=1
+        real_data / "flu_rsv" / file, start="2024-W40", end="2025-W20", seed=mc.SEED
     )
     assert converged(fit)
     total = {"influenza": 395_142, "rsv": 67_880}[model]
-    assert float(fit.infections().sum(["week", "age"]).median()) == pytest.approx(total, rel=0.03)
+    mc.near(fit.infections().sum(["week", "age"]), mc.median, total, rel=0.027, planted=1.06)
 
 
 def test_greece_converges_on_deaths_alone(real_data):
-    fit = ps.Model("rodiah", "GR", "GR").fit(deaths=real_data / "benchmarks/greece_day_age.csv", seed=1)
+    fit = ps.Model("rodiah", "GR", "GR").fit(deaths=real_data / "benchmarks/greece_day_age.csv", seed=mc.SEED)
     assert converged(fit)
-    assert float(fit.posterior["expected_deaths"].sum(["week", "age"]).median()) == pytest.approx(
-        7618, rel=0.05
-    )
+    mc.near(fit.posterior["expected_deaths"].sum(["week", "age"]), mc.median, 7618, rel=0.047, planted=1.1)

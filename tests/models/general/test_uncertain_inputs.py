@@ -7,6 +7,7 @@ import xarray as xr
 
 import pystrat as ps
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")
 
@@ -18,7 +19,7 @@ CLOSED = epidemics.CONTACTS * np.array([[0.1, 1, 1], [1, 0.9, 1], [1, 1, 1]])
 def fits():
     cases = epidemics.simulated()[0]
     return [
-        epidemics.model(fixed_inputs=fixed).fit(cases, sampler=epidemics.QUICK, seed=1)
+        epidemics.model(fixed_inputs=fixed).fit(cases, sampler=epidemics.QUICK, seed=mc.SEED)
         for fixed in (True, False)
     ]
 
@@ -38,20 +39,25 @@ def test_each_draw_keeps_its_infections_under_its_own_stays_and_contacts(fits):
 def test_the_drawn_stays_follow_their_prior_and_move_rt_as_theory_says(fits):
     fixed, cut = fits
     assert "exposed_days" not in fixed.posterior
-    stay = np.log(cut.posterior["exposed_days"].values.ravel() / 3)
-    assert [stay.mean(), stay.std()] == pytest.approx([0, 0.3], abs=4 * 0.3 / len(stay) ** 0.5)
+    stay = np.log(cut.posterior["exposed_days"] / 3)
+    mc.near(stay, lambda draws: [draws.mean(), draws.std()], [0, 0.3], planted=0.7)
     # At the same growth a longer generation needs an Rt further from 1.
     for week in (int(fixed.rt().median(OVER).argmax("week")), int(fixed.rt().median(OVER).argmin("week"))):
         further = np.log(cut.rt()[..., week] / fixed.rt()[..., week]) * np.sign(np.log(fixed.rt()[..., week]))
-        assert np.corrcoef(further.values.ravel(), stay)[0, 1] > 0.25
+        pair = xr.concat([further.drop_vars("week"), stay], "part")
+        mc.between(pair, lambda both: xr.corr(*both), 0.37, planted=xr.DataArray([-1, 1], dims="part"))
 
 
 def test_the_sources_of_an_interval_add_up_to_its_variance(fits, tmp_path):
     fixed, cut = fits
     table = cut.uncertainty(draws=600).set_index("quantity")
     np.testing.assert_allclose(table.sum(axis=1), 1)
-    counts_alone = float(np.log(fixed.rt()).var(OVER).mean() / np.log(cut.rt()).var(OVER).mean())
-    assert table.loc["Rt, over all weeks", "counts"] == pytest.approx(counts_alone, abs=0.1)
+    mc.near(
+        (np.log(fixed.rt()), np.log(cut.rt())),
+        lambda alone, whole: alone.var(OVER).mean() / whole.var(OVER).mean(),
+        table.loc["Rt, over all weeks", "counts"],
+        planted=0.6,
+    )
     assert (
         table.loc["Share caused by ages 60+", "contacts"]
         > 3 * table.loc["Rt, over all weeks", "contacts"]
@@ -73,10 +79,10 @@ def test_scenarios_and_forecasts_use_each_draws_own_inputs_after_saving(fits, tm
         np.log(fit.scenario(scenario, draws=200).posterior["infections"].sum(["week", "age"]))
         for fit in (fixed, cut)
     ]
-    spread = [float(total.diff("case").std()) for total in totals]
-    assert spread[1] > 3 * spread[0]
-    first = [float(fit.forecast(1).posterior["cases"].sum("age").median()) for fit in (fixed, cut)]
-    assert first[1] == pytest.approx(first[0], rel=0.03)
+    effects = tuple(total.diff("case") for total in totals)
+    mc.between(effects, lambda narrow, wide: np.log(wide.std() / narrow.std()), np.log(3.5), planted=10)
+    first = tuple(fit.forecast(1).posterior["cases"].sum("age") for fit in (fixed, cut))
+    mc.near(first, lambda one, other: one.median() / other.median(), 1, planted=1.15)
 
 
 def test_a_fitted_stream_keeps_its_level_and_its_shares_are_not_drawn():
@@ -86,7 +92,7 @@ def test_a_fitted_stream_keeps_its_level_and_its_shares_are_not_drawn():
         cases[:8],
         admissions=(cases[:8] / 20).round(),
         sampler=ps.Sampler(chains=1, draws=50, progress=False),
-        seed=1,
+        seed=mc.SEED,
     )
     assert "hospitalised_share_65_plus" not in fit.posterior
     assert {"infectious_days", "hospital_death_share_65_plus"} <= set(fit.posterior)
@@ -101,12 +107,14 @@ def test_who_infects_whom_follows_the_matrix_of_its_period():
     before = epidemics.setup(6)
     first = epidemics.solve(before, 0.03, [150, 700, 170])
     model = ps.SEIRS(epidemics.POPULATION, {"2020-W45": epidemics.CONTACTS, "2020-11-30": CLOSED})
-    fit = model.fit(epidemics.table(first[1].sum(axis=2).round()), sampler=epidemics.QUICK, seed=1)
-    pairs = fit.contributions().sel(infected="0-14").median(OVER)
-    by_children = (pairs.sel(infector="0-14") / pairs.sum("infector")).values
+    fit = model.fit(epidemics.table(first[1].sum(axis=2).round()), sampler=epidemics.QUICK, seed=mc.SEED)
+    pairs = fit.contributions().sel(infected="0-14")
+    by_children = pairs.sel(infector="0-14") / pairs.sum("infector")
     truth = first[1][:, 0, 0] / first[1][:, 0].sum(axis=1)
-    np.testing.assert_allclose(by_children[1:4], truth[1:4], atol=0.04)
-    np.testing.assert_allclose(by_children[4:], 0.1 * truth[4:] / (1 - 0.9 * truth[4:]), atol=0.03)
+    mc.near(by_children[..., 1:4], mc.median, truth[1:4], absolute=0.03, planted=1.3)
+    mc.near(
+        by_children[..., 4:], mc.median, 0.1 * truth[4:] / (1 - 0.9 * truth[4:]), absolute=0.025, planted=2.5
+    )
     assert fit.forecast(1).posterior["cases"].notnull().all()
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pystrat.core.summaries import interval
 from pystrat.io.serology import read_serology
 from pystrat.models.epidemic import surveys
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
@@ -32,11 +32,11 @@ def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(2.0))
     fit = model.fit(
-        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=1, engine="stanli"
+        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
     )
     table = fit.ascertainment_summary()
     assert (table["prior_upper"] < 0.7 * TRUE_RATIO).all()
-    np.testing.assert_allclose(table["posterior"], TRUE_RATIO, rtol=0.08)
+    mc.near(fit.ascertainment(), mc.median, TRUE_RATIO, rel=0.07, planted=0.85)
     assert (table["width_ratio"] < 0.5).all()
     assert (
         table["posterior_upper"] - table["posterior_lower"]
@@ -46,16 +46,18 @@ def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
     assert fit.survey_summary()["conflict"].all()
 
 
+@pytest.mark.statistical
 def test_surveys_that_agree_with_the_prior_raise_no_flag(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(TRUE_RATIO))
     fit = model.fit(
-        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=1, engine="stanli"
+        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
     )
     assert set(fit.ascertainment_summary()["verdict"]) == {"informed by data"}
     assert not fit.survey_summary()["conflict"].any()
 
 
+@pytest.mark.statistical
 def test_cases_alone_say_little(small_fit):
     assert set(small_fit[0].ascertainment_summary()["verdict"]) == {"data say little"}
 
@@ -111,19 +113,17 @@ def test_risks_are_recovered_and_the_trajectories_agree_with_them():
         admissions=epidemics.table(random.poisson(admitted)),
         deaths=deaths,
         sampler=epidemics.QUICK,
-        seed=1,
+        seed=mc.SEED,
         engine="stanli",
     )
-    middle = fit.posterior.isel(week=slice(4, 14)).mean(["chain", "draw", "week"])
-    np.testing.assert_allclose(middle["hospitalisation_risk"], [0.04, 0.08, 0.32], rtol=0.08)
-    np.testing.assert_allclose(middle["fatality_risk"][1], 0.32 * 0.24, rtol=0.1)
-    assert float(middle["deaths_delay_weeks"]) == pytest.approx(24 / 7, rel=0.15)
+    middle = fit.posterior.isel(week=slice(4, 14)).mean("week")
+    mc.near(middle["hospitalisation_risk"], mc.mean, [0.04, 0.08, 0.32], rel=0.07, planted=1.15)
+    mc.near(middle["fatality_risk"][..., 1], mc.mean, 0.32 * 0.24, rel=0.09, planted=1.25)
+    mc.near(middle["deaths_delay_weeks"], mc.mean, 24 / 7, rel=0.13, planted=1.35)
 
-    flows = fit.severe_outcomes().mean(["chain", "draw"])
-    np.testing.assert_allclose(flows["admissions"].sum("week"), admitted.sum(axis=0), rtol=0.06)
-    np.testing.assert_allclose(
-        flows["admissions"][3:], interval(fit.posterior["expected_admissions"])["median"][3:], rtol=0.06
-    )
-    assert float(flows["deaths"].sum()) == pytest.approx(dead.sum(), rel=0.12)
-    np.testing.assert_allclose(flows["hospital"][4:], states[4:, :, 5], rtol=0.15)
+    flows, fitted = fit.severe_outcomes(), fit.posterior["expected_admissions"].values
+    mc.near(flows["admissions"].sum("week"), mc.mean, admitted.sum(axis=0), rel=0.055, planted=1.12)
+    mc.near((flows["admissions"] / fitted)[:, :, 3:], mc.mean, 1, rel=0.055, planted=1.12)
+    mc.near(flows["deaths"].sum(["week", "age"]), mc.mean, dead.sum(), rel=0.11, planted=1.3)
+    mc.near(flows["hospital"][:, :, 4:], mc.mean, states[4:, :, 5], rel=0.14, planted=1.3)
     np.testing.assert_allclose(fit.compartments().sum("compartment") / epidemics.POPULATION, 1, rtol=1e-9)

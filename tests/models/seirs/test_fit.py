@@ -8,28 +8,23 @@ from scipy import stats
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.core.summaries import interval
 from pystrat.models.chains import rhat_and_ess
 from pystrat.models.drifting import prior, program
 from pystrat.models.epidemic import drift, observation
 from pystrat.models.general import sampling
 from pystrat.models.inputs import settings
 from tests.support import epidemics, programs
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
-
-
-def covered(draws, truth):
-    ends = interval(draws)
-    return float(((ends["lower"] <= truth) & (truth <= ends["upper"])).mean())
 
 
 def test_simulated_truth_is_recovered(small_fit):
     fit, truth = small_fit
     for name in ("scaling", "infections"):
-        assert covered(fit.posterior[name], truth[name]) >= 0.9
-        assert float(abs(np.log(interval(fit.posterior[name])["median"] / truth[name])).median()) < 0.07
-    assert covered(fit.posterior["overdispersion"], 0.04) == 1
+        mc.covers(fit.posterior[name], truth[name], 0.9, planted=2)
+        mc.between(fit.posterior[name], mc.log_error(truth[name]), high=0.07, planted=1.2)
+    mc.covers(fit.posterior["overdispersion"], 0.04, planted=6)
     assert fit.diagnostics().divergences == 0
 
 
@@ -70,15 +65,14 @@ def test_results_are_labelled(small_fit):
 def test_a_missing_cell_is_left_out_and_not_taken_for_zero(small_fit):
     fit, truth = small_fit
     assert (fit.log_likelihood()["cases"][:, :, 5, 1] == 0).all()
-    assert float(fit.infections()[:, :, 5, 1].median()) == pytest.approx(
-        float(truth["infections"][5, 1]), rel=0.15
-    )
+    mc.near(fit.infections()[:, :, 5, 1], mc.median, truth["infections"][5, 1], rel=0.12, planted=0.7)
 
 
 def test_prior_predictions_are_wider_than_posterior_ones(small_fit):
     fit, _ = small_fit
     before, after = fit.prior_predictive(draws=100)["cases"], fit.posterior_predictive()["cases"]
-    assert np.log1p(before[..., -1, :]).std() > 2 * np.log1p(after[..., -1, :]).std()
+    last = tuple(np.log1p(draws[..., -1, :]) for draws in (before, after))
+    mc.between(last, lambda wide, narrow: np.log(wide.std() / narrow.std()), np.log(2), planted=0.25)
     assert (before.sum("week") < 3 * epidemics.POPULATION).all()
     assert epidemics.model().prior_predictive(fit.groups["observed_data"]["cases"], draws=5)[
         "cases"
@@ -91,10 +85,11 @@ def test_a_reporting_delay_dates_the_infections_earlier():
     late = 0.3 * infections + 0.7 * np.vstack([infections[:1], infections[:-1]])
     cases = epidemics.table(np.random.default_rng(1).poisson(late))
     fit = epidemics.model(reporting_delay=[0.3, 0.7]).fit(
-        cases, sampler=epidemics.QUICK, seed=1, engine="stanli"
+        cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
     )
-    error = abs(np.log(interval(fit.infections())["median"] / truth["infections"]))[2:-1].mean()
-    assert error < 0.4 * abs(np.log(cases / truth["infections"]))[2:-1].mean()
+    as_reported = abs(np.log(cases / truth["infections"]))[2:-1].mean()
+    error = mc.log_error(infections[2:-1], np.mean)
+    mc.between(fit.infections()[:, :, 2:-1], error, high=0.4 * as_reported, planted=1.1)
 
 
 @pytest.mark.parametrize("days", [2, 7, 15.5])
@@ -107,16 +102,17 @@ def test_a_poor_fit_warns_with_what_to_try():
     cases, _ = epidemics.simulated()
     sampler = ps.Sampler(chains=2, warmup=20, draws=20, max_depth=2, progress=False)
     with pytest.warns(ps.ConvergenceWarning, match="should not be trusted.*Run more draws.*Raise max_depth"):
-        epidemics.model().fit(cases, sampler=sampler, seed=1, engine="stanli")
+        epidemics.model().fit(cases, sampler=sampler, seed=mc.SEED, engine="stanli")
 
 
 def test_one_age_group_sparse_counts_and_a_repeated_seed():
     cases = epidemics.table([[0], [2], [0], [1], [5], [3], [0], [0]], ages=["0+"])
     fits = [
-        ps.SEIRS("DE-HB", "DE").fit(cases, sampler=epidemics.QUICK, seed=4, engine="stanli") for _ in range(2)
+        ps.SEIRS("DE-HB", "DE").fit(cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
+        for _ in range(2)
     ]
     xr.testing.assert_identical(fits[0].posterior, fits[1].posterior)
-    assert 5 < float(fits[0].infections().sum(["week", "age"]).median()) < 20
+    mc.between(fits[0].infections().sum(["week", "age"]), mc.median, 6, 19, planted=3)
 
 
 def no_counts(data):
@@ -192,11 +188,11 @@ def prior_misses(sampled, direct):
         )
         for moment, expected in ((scores, 0), (scores**2, 1)):
             error = moment.std(axis=(1, 2)) * np.sqrt(1 / rhat_and_ess(moment)[1] + 1 / len(theirs))
-            # Some 150 moments are looked at, so five standard errors are passed by chance once in 10,000 runs.
-            missed += [name] * bool((abs(moment.mean(axis=(1, 2)) - expected) > 5 * error).any())
+            missed += [name] * bool((abs(moment.mean(axis=(1, 2)) - expected) > mc.Z * error).any())
     return missed
 
 
+@pytest.mark.statistical
 def test_with_the_likelihood_off_the_prior_comes_back(every_stream):
     epidemic, data = programs.steered(*every_stream)
     # No observation counts, but the feedback still pulls a little, so that its Jacobian is put to the test.
@@ -210,7 +206,9 @@ def test_with_the_likelihood_off_the_prior_comes_back(every_stream):
     }
     sampler = ps.Sampler(chains=2, warmup=200, draws=1000, target_accept=0.9, progress=False)
     with engine.using(engine.prepare("drifting", None)):
-        sampled = program.parameters(epidemic, sampling.run_chains("drifting", data, sampler, 1).variables)
+        sampled = program.parameters(
+            epidemic, sampling.run_chains("drifting", data, sampler, mc.SEED).variables
+        )
     direct = prior.draw(epidemic, 20000, np.random.default_rng(1))
     direct["reporting_effect"] = epidemic.label(
         drift.reporting_effect(epidemic, direct, np.random.default_rng(2)), direct
@@ -223,16 +221,17 @@ def test_with_the_likelihood_off_the_prior_comes_back(every_stream):
 def test_least_squares_follows_the_counts_with_poisson_spread(small_fit):
     cases, truth = epidemics.simulated(ratio=2.0, noise=1e-4)
     model = epidemics.model(ascertainment=epidemics.ratios(2.0))
-    fit = model.fit(cases, method="least-squares", sampler=ps.Sampler(draws=300), seed=1)
+    fit = model.fit(cases, method="least-squares", sampler=ps.Sampler(draws=300), seed=mc.SEED)
     assert {"scaling", "rt", "infections", "expected_cases", "ascertainment"} <= set(fit.posterior)
     assert all(array.dims == small_fit[0].posterior[name].dims for name, array in fit.posterior.items())
     np.testing.assert_allclose(fit.ascertainment(), 2)
-    np.testing.assert_allclose(fit.infections().mean(["chain", "draw"]), 2 * cases, rtol=0.02)
-    np.testing.assert_allclose(fit.infections().std(["chain", "draw"]), 2 * np.sqrt(cases), rtol=0.2)
-    np.testing.assert_allclose(interval(fit.scaling())["median"][3:], truth["scaling"][3:], rtol=0.12)
+    mc.near(fit.infections(), mc.mean, 2 * cases, rel=0.01, planted=1.04)
+    mc.near(fit.infections(), mc.sd, 2 * np.sqrt(cases), rel=0.02, planted=mc.stretched(0.7))
+    mc.near(fit.scaling()[:, :, 3:], mc.median, truth["scaling"][3:], rel=0.1, planted=1.2)
     assert fit.diagnostics() is None
 
 
+@pytest.mark.statistical
 def test_comparison_prefers_the_model_that_made_the_data():
     cases, _ = epidemics.simulated(noise=0.3)
     cases[2, 2] = np.nan
@@ -241,7 +240,7 @@ def test_comparison_prefers_the_model_that_made_the_data():
         model = epidemics.model(
             priors={"overdispersion": (noise, 0), "age_step_sd": (0.02, 0), "shared_step_sd": (0.05, 0)}
         )
-        fits[name] = model.fit(cases, sampler=epidemics.QUICK, seed=1, engine="stanli")
+        fits[name] = model.fit(cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert list(ps.compare(fits).index) == ["right", "too exact"]

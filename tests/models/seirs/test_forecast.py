@@ -7,6 +7,7 @@ import xarray as xr
 
 import pystrat as ps
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -22,7 +23,7 @@ def test_without_future_steps_the_forecast_is_the_ode_run_on(small_fit):
     ahead = fit.forecast(3, step_scale=0, reversion=0)
     np.testing.assert_allclose(ahead.posterior["infections"][1, 5], expected, rtol=0.005)
     ratios = ahead.posterior["infections"] / ahead.posterior["cases"] / fit.ascertainment().isel(period=0)
-    assert float(ratios.median()) == pytest.approx(1, abs=0.01)
+    mc.near(ratios, lambda draws: draws.median(), 1, rel=0.003, planted=1.04)
 
 
 def test_uncertainty_grows_and_a_saved_fit_forecasts_alike(small_fit, tmp_path):
@@ -30,7 +31,9 @@ def test_uncertainty_grows_and_a_saved_fit_forecasts_alike(small_fit, tmp_path):
     ahead = fit.forecast(4)
     total = ahead.counts().sel(age="all")
     np.testing.assert_array_equal(total, ahead.posterior["cases"].sum("age"))
-    assert (np.log(total).std(["chain", "draw"]).diff("week") > 0).all()
+    mc.between(
+        total, lambda draws: mc.sd(np.log(draws)).diff("week"), 0.02, planted=lambda draws: draws[..., ::-1]
+    )
     fit.save(tmp_path / "fit.nc")
     xr.testing.assert_identical(ps.load(tmp_path / "fit.nc").forecast(4).posterior, ahead.posterior)
     ahead.save(tmp_path / "forecast.nc")

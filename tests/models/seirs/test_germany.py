@@ -5,6 +5,7 @@ import pytest
 
 import pystrat as ps
 from tests.support import epidemics
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
@@ -19,7 +20,7 @@ def fits(real_data):
         "start": "2020-W10",
         "end": "2021-W20",
         "sampler": epidemics.QUICK,
-        "seed": 1,
+        "seed": mc.SEED,
     }
     return {
         name: ps.SEIRS("DE", "DE", ascertainment=name).fit(cases, **options) for name in ("none", "rodiah")
@@ -29,25 +30,25 @@ def fits(real_data):
 def test_the_papers_figures(fits):
     pairs = {name: fit.contributions() for name, fit in fits.items()}
     cell = pairs["none"].sel(week="2020-W51", infected="35-59", infector="15-34")
-    assert float(cell.median()) == pytest.approx(18800, rel=0.1)
+    mc.near(cell, mc.median, 18800, rel=0.078, planted=0.85)
     largest = [counts.sum(["week", "infected"]).median(OVER).idxmax().item() for counts in pairs.values()]
     assert largest == ["35-59", "15-34"]
-    rt = fits["none"].rt().median(OVER)
     for first, last, low, high in (("2020-W30", "2021-W06", 0.7, 2), ("2021-W07", "2021-W20", 0.6, 1.4)):
-        assert (
-            low <= rt.sel(week=slice(first, last)).min() < 1 < rt.sel(week=slice(first, last)).max() <= high
-        )
+        rt = fits["none"].rt().sel(week=slice(first, last))
+        mc.between(rt, lambda draws: mc.median(draws).quantile([0, 1]), [low, 1], [1, high], planted=0.8)
     assert len(fits["rodiah"].waves()) == 3
 
 
 def test_the_fit_does_not_pass_through_every_point(fits):
     fit = fits["none"]
     counts = fit.groups["observed_data"]["cases"].sum("age")
-    ratio = counts / fit.expected_cases().sum("age").median(OVER)
-    assert float(ratio.sel(week="2020-W53")) < 0.96
-    assert float((abs(ratio - 1) > 0.02).mean()) > 0.2
+    ratio = 1 / (fit.expected_cases().sum("age") / counts)
+    through_all = lambda draws: draws / mc.median(draws)  # noqa: E731
+    mc.between(ratio.sel(week="2020-W53"), mc.median, high=0.95, planted=through_all)
+    mc.between(ratio, lambda draws: (abs(mc.median(draws) - 1) > 0.02).mean(), 0.3, planted=through_all)
 
 
+@pytest.mark.statistical
 def test_the_sampler_takes_few_steps_and_never_diverges(fits):
     for fit in fits.values():
         assert fit.diagnostics().divergences == 0

@@ -8,6 +8,7 @@ from pystrat.models.epidemic import running
 from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.result import labelled
 from tests.support import epidemics, programs
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")
 
@@ -121,17 +122,19 @@ def test_the_command_recovers_a_simulated_share(cli, tmp_path):
     for name, table in tables.items():
         table.to_csv(tmp_path / f"{name}.csv")
         arguments += [f"--{name}"] * (name != "cases") + [tmp_path / f"{name}.csv"]
-    options = ["--chains", 2, "--warmup", 150, "--draws", 150, "--seed", 1, "--engine", "stanli"]
+    options = ["--chains", 2, "--warmup", 150, "--draws", 150, "--seed", mc.SEED, "--engine", "stanli"]
     assert cli("fit", *arguments, *options, "-o", tmp_path)[0] == 0
     _, caused, at_school = solve(1.5)
     truth, share = (
         at_school.sum(axis=(1, 2)) / caused.sum(axis=(1, 2)),
         pd.read_csv(tmp_path / "tables/school_share.csv"),
     )
-    assert ((share["lower"] < truth) & (truth < share["upper"])).mean() >= 0.8
-    assert (share["lower"] > truth / 3).all()  # The prior's centre is a third of the true scaling.
-    assert "Schools" in (tmp_path / "report.html").read_text()
     fit = ps.load(tmp_path / "fit.nc")
+    drawn = fit.schools()["share"]
+    np.testing.assert_allclose(share["median"], mc.median(drawn), rtol=1e-5)
+    mc.covers(drawn, truth, 0.8, planted=1 / 3)  # The prior's centre is a third of the true scaling.
+    mc.between(drawn, lambda draws: draws.quantile(0.025, mc.OVER), truth / 3, planted=0.25)
+    assert "Schools" in (tmp_path / "report.html").read_text()
     assert fit.forecast(2).counts().sizes["week"] == 2
     assert fit.prior_predictive(draws=5)["school_counts"].sizes["group"] == 2
 

@@ -6,6 +6,7 @@ import pytest
 
 import pystrat as ps
 from tests.support import epidemics, reports
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
@@ -14,47 +15,53 @@ pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 def drifting():
     """Delays that differ by age and grow longer, with negative corrections; and their nowcast."""
     new = reports.late_reports(40, size=3000, slower=1.0, corrections=0.05)
-    return new, ps.nowcast(reports.wide_table(new), seed=1)
+    return new, ps.nowcast(reports.wide_table(new), seed=mc.SEED)
 
 
 def test_it_follows_delays_that_differ_by_age_and_drift(drifting):
     new, nowcast = drifting
     assert nowcast.diagnostics().ok
     assert list(nowcast.posterior["week"]) == ["2024-W25", "2024-W26", "2024-W27"]
-    final, median = new[-1].sum(axis=1), nowcast.counts()[:, :, -1, :3].median(["chain", "draw"]).values
-    unchanging = new[-1, :, 0] * new[:-3].sum() / new[:-3, :, 0].sum()
-    assert np.abs(np.log(median / final)).max() < 0.12 < np.abs(np.log(unchanging / final)).max() / 3
+    final, unchanging = new[-1].sum(axis=1), new[-1, :, 0] * new[:-3].sum() / new[:-3, :, 0].sum()
+    mc.between(nowcast.counts()[:, :, -1, :3], mc.log_error(final, np.max), high=0.11, planted=0.8)
+    assert np.abs(np.log(unchanging / final)).max() > 3 * 0.12
     assert nowcast.to_hubverse()["horizon"].unique().tolist() == [-2, -1, 0]
 
 
+@pytest.mark.statistical
 def test_its_intervals_hold_the_truth():
-    ranks = []
+    ranks, too_low = [], []
     for seed in range(8):
         new = reports.late_reports(20, size=[20, 600][seed % 2], seed=seed)
-        draws = ps.nowcast(reports.long_table(new), max_delay=3, seed=1).posterior["cases"].values
+        draws = ps.nowcast(reports.long_table(new), max_delay=3, seed=mc.SEED).posterior["cases"].values
         truth = new[-2:].sum(axis=2)
-        ranks += [
-            ((draws[:, :, -2:] < truth).mean(axis=(0, 1)) + (draws[:, :, -2:] <= truth).mean(axis=(0, 1))) / 2
-        ]
-    # Of 48 cells, worth about 30 independent ones: three binomial sds.
-    assert (np.abs(np.array(ranks) - 0.5) < 0.4).mean() > 0.58
-    assert 0.23 < (np.abs(np.array(ranks) - 0.5) < 0.25).mean() < 0.77
+        for found, some in ((ranks, draws[:, :, -2:]), (too_low, 0.9 * draws[:, :, -2:])):
+            found.append(((some < truth).mean(axis=(0, 1)) + (some <= truth).mean(axis=(0, 1))) / 2)
+
+    def calibrated(found):
+        """Of 48 cells, worth about 30 independent ones: three binomial sds."""
+        apart = np.abs(np.array(found) - 0.5)
+        return (apart < 0.4).mean() > 0.58 and 0.23 < (apart < 0.25).mean() < 0.77
+
+    assert calibrated(ranks)
+    assert not calibrated(too_low)
 
 
 def test_one_backlog_does_not_inflate_the_next_nowcast():
     new = reports.late_reports(20, size=5000)
     new[-2, :, 1] += new[-2, :, 0] * 4 // 5
     new[-2, :, 0] //= 5
-    median = ps.nowcast(reports.wide_table(new), seed=1).counts()[:, :, -1, -1].median()
-    assert float(median) == pytest.approx(new[-1].sum(), rel=0.1)
+    total = ps.nowcast(reports.wide_table(new), seed=mc.SEED).counts()[:, :, -1, -1]
+    mc.near(total, mc.median, new[-1].sum(), rel=0.09, planted=1.25)
 
 
 def test_a_nowcast_falls_where_reports_are_withdrawn():
     new = np.random.default_rng(1).poisson([1000, 0, 0], (12, 1, 3)) - np.random.default_rng(2).poisson(
         [0, 100, 0], (12, 1, 3)
     )
-    table = ps.nowcast(reports.wide_table(new), seed=1, engine="stanli").table().iloc[-1]
-    assert table["lower"] < table["reported"] - 100 < table["upper"] < table["reported"]
+    nowcast = ps.nowcast(reports.wide_table(new), seed=mc.SEED, engine="stanli")
+    change = nowcast.counts()[:, :, -1, -1] - nowcast.table()["reported"].iloc[-1]
+    mc.between(change, lambda draws: draws.quantile([0.025, 0.975]), [-1000, -100], [-100, -20], planted=0.3)
 
 
 @pytest.mark.parametrize(
@@ -73,10 +80,13 @@ def test_a_triangle_that_cannot_be_nowcast_is_explained(table, options, message)
 
 def test_its_uncertainty_reaches_rt_and_the_forecast(tmp_path):
     new = reports.late_reports(14, size=2000)
-    erratic = np.random.default_rng(1).uniform(0.4, 1, (14, 1))
+    erratic = np.random.default_rng(1).uniform(0.2, 1, (14, 1))
     held = np.rint(new[..., 0] * (1 - erratic)).astype(int)
     new[..., 0], new[..., 1] = new[..., 0] - held, new[..., 1] + held
-    model, how = epidemics.model(fixed_inputs=True), {"sampler": epidemics.QUICK, "seed": 1}
+    model, how = (
+        epidemics.model(fixed_inputs=True),
+        {"sampler": ps.Sampler(chains=2, draws=800, progress=False), "seed": mc.SEED},
+    )
     with pytest.warns(ps.DataWarning):
         fit = model.fit(reports.wide_table(new), **how)
     as_final = model.fit(fit.groups["observed_data"]["cases"], **how)
@@ -86,11 +96,16 @@ def test_its_uncertainty_reaches_rt_and_the_forecast(tmp_path):
     def last_rt(one):
         return np.log(one.rt()[..., -1])
 
-    assert last_rt(fit).std() > 1.15 * last_rt(as_final).std()
-    errors = [abs(last_rt(one).median() - last_rt(truth).median()) for one in (fit, as_reported)]
-    assert errors[0] < errors[1] / 2
-    widths = [np.log(one.forecast(1).counts().sel(age="all")).std() for one in (fit, as_final)]
-    assert widths[0] > 1.15 * widths[1]
+    def wider(one, other):
+        return np.log(abs(one - one.median()).mean() / abs(other - other.median()).mean())
+
+    mc.between((last_rt(fit), last_rt(as_final)), wider, np.log(1.35), planted=lambda _: last_rt(as_final))
+    uncorrected = abs(last_rt(as_reported).median() - last_rt(truth).median())
+    both = (last_rt(fit), last_rt(truth))
+    error = lambda one, other: one.median() - other.median()  # noqa: E731
+    mc.near(both, error, 0, absolute=0.4 * float(uncorrected), planted=lambda _: last_rt(as_reported))
+    ahead = tuple(np.log(one.forecast(1).counts().sel(age="all")) for one in (fit, as_final))
+    mc.between(ahead, wider, np.log(1.35), planted=lambda _: ahead[1])
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(ps.load(tmp_path / "fit.nc").nowcast().table(), fit.nowcast().table())
     assert truth.nowcast() is None
@@ -100,7 +115,7 @@ def test_the_command_goes_from_a_triangle_to_a_forecast(cli, tmp_path):
     path = tmp_path / "<b>late.csv"
     reports.long_table(reports.late_reports(16).cumsum(axis=2)).to_csv(path, index=False)
     status, out, _ = cli(
-        "nowcast", path, "--as-of", reports.thursday(13), "--seed", 1, "-o", tmp_path / "out"
+        "nowcast", path, "--as-of", reports.thursday(13), "--seed", mc.SEED, "-o", tmp_path / "out"
     )
     table = pd.read_csv(io.StringIO(out))
     assert (status, table["week"].max()) == (0, "2024-W01")

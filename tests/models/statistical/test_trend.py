@@ -11,12 +11,13 @@ from pystrat.engine.threads import uses_stanli
 from pystrat.models.result import labelled
 from pystrat.models.statistical import pool, season, trend
 from tests.support import epidemics, reports
+from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
 
-def medians(forecast):
-    return forecast.counts().sel(age="all").median(["chain", "draw"]).values
+def total(forecast):
+    return forecast.counts().sel(age="all")
 
 
 def test_earlier_seasons_foretell_the_turn_across_unreported_summers():
@@ -24,32 +25,50 @@ def test_earlier_seasons_foretell_the_turn_across_unreported_summers():
     table = table[~table["date"].dt.month.isin([6, 7, 8, 9])]
     past, later = table[table["date"] <= "2018-01-28"], table[table["date"] > "2018-01-28"]
     truth = later.groupby("date")["cases"].sum().to_numpy()[:6]
-    learned = ps.statistical_forecast(past, 6, seed=1)
-    unlearned = ps.statistical_forecast(past[past["date"] > "2017-09"], 6, seed=1)
+    learned = ps.statistical_forecast(past, 6, seed=mc.SEED)
+    unlearned = ps.statistical_forecast(past[past["date"] > "2017-09"], 6, seed=mc.SEED)
     assert learned.diagnostics().ok
-    assert np.abs(np.log(medians(learned) / truth)).max() < 0.25
-    assert np.abs(np.log(medians(unlearned) / truth)).max() > 0.5
+    mc.between(total(learned), mc.log_error(truth, np.max), high=0.22, planted=lambda _: total(unlearned))
+    mc.between(total(unlearned), mc.log_error(truth, np.max), low=0.6, planted=lambda _: total(learned))
 
 
 def test_growth_fades_and_the_tails_are_heavy():
     random = np.random.default_rng(1)
     counts = epidemics.table(random.poisson(200 * 1.3 ** np.arange(12))[:, None], ages=["0+"])
-    forecast = ps.statistical_forecast(counts, 8, seed=1)
-    growth = np.diff(np.log(np.r_[counts[-1], medians(forecast)]))
-    assert 0.1 < growth[0] < np.log(1.3) and growth[-1] < growth[0] / 2
-    assert stats.kurtosis(np.log(forecast.counts()[:, :, 0, 0]).values.ravel()) > 1
+    forecast = ps.statistical_forecast(counts, 8, seed=mc.SEED)
+    ahead = total(forecast)
+    first = ahead[..., 0] / float(counts[-1, 0])
+    mc.between(first, lambda draws: np.log(draws.median()), 0.11, np.log(1.29), planted=1.2)
+    unfaded = ahead * 1.3 ** np.arange(8)
+    half = 0.45 * np.log(first.median())
+    mc.between(
+        ahead[..., -2:],
+        lambda last: np.log(mc.median(last)).diff("week"),
+        high=half,
+        planted=lambda _: unfaded[..., -2:],
+    )
+    # A normal distribution's 99% interval is 3.82 times its central half.
+    normal = first.copy(data=np.random.default_rng(1).lognormal(0, 0.1, first.shape))
+
+    def tails(draws):
+        lowest, low, high, highest = np.quantile(np.log(draws), [0.005, 0.25, 0.75, 0.995])
+        return (highest - lowest) / (high - low)
+
+    mc.between(first, tails, 4.8, planted=lambda _: normal)
 
 
 def test_a_total_that_the_ages_do_not_sum_to_is_forecast_on_its_own():
     table = reports.seasons(1)
     total = table.groupby("date")["cases"].sum().reset_index().assign(age="all ages")
-    summed = ps.statistical_forecast(pd.concat([table, total]), 2, seed=1).counts()
+    summed = ps.statistical_forecast(pd.concat([table, total]), 2, seed=mc.SEED).counts()
     np.testing.assert_array_equal(summed.sel(age="all"), summed.drop_sel(age="all").sum("age"))
     own = ps.statistical_forecast(
-        pd.concat([table, total.assign(cases=total["cases"] * 3 // 2)]), 2, seed=1
+        pd.concat([table, total.assign(cases=total["cases"] * 3 // 2)]), 2, seed=mc.SEED
     ).counts()
     parts, whole = own.drop_sel(age="all").sum("age").values.ravel(), own.sel(age="all").values.ravel()
-    assert np.median(whole / parts) == pytest.approx(1.5, abs=0.1)
+    mc.near(
+        own.sel(age="all") / own.drop_sel(age="all").sum("age"), mc.median, 1.5, absolute=0.09, planted=2 / 3
+    )
     assert stats.spearmanr(whole, parts)[0] > 0.9
 
 
@@ -111,7 +130,7 @@ def test_the_filter_is_a_kalman_filter():
 
 
 def test_the_pool_averages_quantiles_and_stays_joint():
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(mc.SEED)
 
     def draws(count, centre, sd):
         shared = random.normal(0, sd, (1, count, 2, 1)).cumsum(axis=2)
@@ -123,19 +142,20 @@ def test_the_pool_averages_quantiles_and_stays_joint():
 
     mechanistic, statistical = draws(2000, 10, 0.1), draws(4000, 11, 0.5)
     logs = np.log(pool.pooled(mechanistic, statistical, 0.25))
-    assert float(logs.mean()) == pytest.approx(10.75, abs=0.04)
-    assert float(logs[:, :, 0].std()) == pytest.approx(0.4 * np.hypot(1, 0.2), rel=0.05)
+    mc.near(logs, lambda some: some.mean(), 10.75, planted=1.015)
+    mc.near(logs[:, :, 0], lambda some: some.std(), 0.4 * np.hypot(1, 0.2), planted=0.85)
     cells = np.corrcoef(logs.values.reshape(2000, -1).T)
     assert cells[0, 1] > 0.9 and 0.55 < cells[0, 3] < 0.85
     assert stats.spearmanr(logs.sum(["week", "age"])[0], mechanistic.sum(["week", "age"])[0])[0] > 0.95
 
 
+@pytest.mark.statistical
 def test_odd_series_still_forecast():
     gappy = epidemics.table(np.random.default_rng(1).poisson([0, 3, 1], (20, 3))).where(
         lambda c: c["week"] != "2021-W02"
     )
     gappy[-1, 0] = np.nan
-    draws = ps.statistical_forecast(gappy, 2, seed=1).counts()
+    draws = ps.statistical_forecast(gappy, 2, seed=mc.SEED).counts()
     assert (
         draws.min() == 0 and 2 <= draws.sel(age="all").median() <= 7 and draws.sel(age="0-14").median() <= 1
     )
@@ -148,17 +168,20 @@ def test_a_fit_pools_by_default_and_learns_from_the_weeks_before_its_start():
     model = ps.Model("influenza", epidemics.POPULATION, epidemics.CONTACTS, fixed_inputs=True)
     with pytest.warns():
         fit = model.fit(
-            table, start="2016-W48", end="2017-W04", sampler=ps.Sampler(chains=1, draws=200), seed=1
+            table, start="2016-W48", end="2017-W04", sampler=ps.Sampler(chains=1, draws=600), seed=mc.SEED
         )
     truth = table.groupby("date")["cases"].sum()["2017-03-05"]
     found = {method: fit.forecast(5, method=method) for method in (None, "mechanistic", "statistical")}
-    errors = {method: abs(np.log(medians(one)[-1] / truth)) for method, one in found.items()}
-    assert errors[None] < 0.35 < errors["mechanistic"]
+    pooled, alone = (total(found[method])[..., -1] for method in (None, "mechanistic"))
+    mc.between(pooled, mc.log_error(truth), high=0.27, planted=2)
+    errors = tuple(abs(np.log((draws + 1) / truth)) for draws in (pooled, alone))
+    mc.between(
+        errors, lambda one, other: np.log(one.mean() / other.mean()), high=-0.6, planted=lambda _: errors[1]
+    )
     assert [one.attrs["method"] for one in found.values()] == ["pooled", "mechanistic", "statistical"]
     assert set(found[None].to_hubverse()["model_id"]) == {"pystrat"}
     assert fit.forecast(1, step_scale=0.5).attrs["method"] == "mechanistic"
     faded, held = (
-        abs(np.log(one.posterior["rt"][..., -1])).mean()
-        for one in (found["mechanistic"], fit.forecast(5, fade=0))
+        abs(np.log(one.posterior["rt"][..., -1])) for one in (found["mechanistic"], fit.forecast(5, fade=0))
     )
-    assert faded < 0.8 * held
+    mc.between((faded, held), lambda one, other: one.mean() / other.mean(), high=0.64, planted=3)
