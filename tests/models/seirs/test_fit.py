@@ -24,7 +24,14 @@ def test_simulated_truth_is_recovered(small_fit):
     for name in ("scaling", "infections"):
         mc.covers(fit.posterior[name], truth[name], 0.9, planted=2)
         mc.between(fit.posterior[name], mc.log_error(truth[name]), high=0.07, planted=1.2)
-    mc.covers(fit.posterior["overdispersion"], 0.04, planted=6)
+    noise, truth = fit.posterior["overdispersion"], np.log(0.04)
+    mc.between(
+        noise,
+        lambda draws: np.log(draws.quantile([0.025, 0.975])),
+        [-np.inf, truth],
+        [truth, np.inf],
+        planted=0.25,
+    )
     assert fit.diagnostics().divergences == 0
 
 
