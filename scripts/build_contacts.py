@@ -8,7 +8,7 @@ import argparse
 import pandas as pd
 import xarray as xr
 
-from pystrat.core.files import atomic
+from pystrat.core.files import write_whole
 from pystrat.io.contact_survey import COUNTRIES, tally
 from pystrat.io.contacts import SHIPPED
 
@@ -34,8 +34,7 @@ def main() -> None:
         name: {"zlib": True, "complevel": 9, "shuffle": True, "chunksizes": (1, *array.shape[1:])}
         for name, array in counts.items()
     }
-    with atomic(options.output) as partial:
-        counts.to_netcdf(partial, engine="h5netcdf", encoding=packed)
+    write_whole(options.output, counts.to_netcdf(engine="h5netcdf", encoding=packed))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import pystrat as ps
-from pystrat.core.files import atomic, csv_text
+from pystrat.core.files import csv_text, write_whole
 from pystrat.io.example import FOLDER
 from pystrat.models.epidemic import observation
 
@@ -18,8 +18,8 @@ NOISE = 0.05  # The reporting noise of the simulated cases, as a coefficient of 
 
 def write(name: str, data: xr.Dataset) -> None:
     table = data.squeeze(["chain", "draw"], drop=True).to_dataframe().reset_index()
-    with atomic(FOLDER / name) as path:
-        path.write_text("# Simulated by scripts/build_example.py; not real data.\n" + csv_text(table, "%.7g"))
+    head = "# Simulated by scripts/build_example.py; not real data.\n"
+    write_whole(FOLDER / name, head + csv_text(table, "%.7g"))
 
 
 def main(path: str) -> None:

@@ -67,6 +67,12 @@ class Backtest:
     fits: pd.DataFrame
     nowcasts: pd.DataFrame | None = None
 
+    @property
+    def scorable(self) -> bool:
+        """Whether any week that was forecast has a final count."""
+        seen = self.truth.dropna(subset="observed")["target_end_date"]
+        return bool(self.forecasts["target_end_date"].isin(seen).any())
+
     def scores(self, by: Sequence[str] = ("model", "target_type"), **options: Any) -> pd.DataFrame:
         """Score the totals, or each age if ``by`` holds ``age_group``; ``options`` go to :func:`pystrat.score`."""
         where = {} if "age_group" in by else {"age_group": "all"}

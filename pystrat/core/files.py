@@ -68,23 +68,6 @@ def writing(target: PathLike) -> Iterator[None]:
         raise InputError(f"{target}: cannot write here ({error.strerror or error}). {remedy}") from error
 
 
-@contextlib.contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path that is flushed and replaces ``path`` when the block ends without an error."""
-    target = Path(path)
-    partial = partial_name(target)
-    with writing(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        sweep(target.parent)
-        try:
-            yield partial
-            flush(partial)
-            partial.replace(target)
-            flush(target.parent)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
 def _holds(path: Path, content: memoryview) -> bool:
     with path.open("rb") as file:
         if hasattr(os, "posix_fadvise"):  # Ask the disk, not the memory's copy of it.
@@ -100,11 +83,20 @@ def write_whole(path: PathLike, content: bytes | memoryview | str) -> None:
     Libraries render into memory first, since some crash on a full disk and others ignore it.
     """
     data = memoryview(content.encode() if isinstance(content, str) else content)
-    with atomic(path) as partial:
-        partial.write_bytes(data)
-        flush(partial)
-        if not _holds(partial, data):
-            raise OSError(errno.EIO, "it does not read back as it was written")
+    target = Path(path)
+    partial = partial_name(target)
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        sweep(target.parent)
+        try:
+            partial.write_bytes(data)
+            flush(partial)
+            if not _holds(partial, data):
+                raise OSError(errno.EIO, "it does not read back as it was written")
+            partial.replace(target)
+            flush(target.parent)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 def csv_text(table: "pd.DataFrame", float_format: str = "%.10g") -> str:

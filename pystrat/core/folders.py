@@ -60,6 +60,7 @@ def replacing(folder: PathLike, earlier: Iterable[str] = ()) -> Iterator[Path]:
     folder = Path(folder)
     is_new, draft = not folder.exists(), files.partial_name(folder / "results")
     stale = [path for pattern in earlier for path in folder.glob(pattern) if path.is_file()]
+    stranded = False  # Draws that could not be moved out of the draft.
     try:
         with files.writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -74,12 +75,13 @@ def replacing(folder: PathLike, earlier: Iterable[str] = ()) -> Iterator[Path]:
                 _salvage(draft, folder, stale)
             except (OSError, InputError):
                 print(f"The run did not finish. Its draws are in {draft}; move them away.", file=sys.stderr)
-                draft = files.partial_name(draft)  # Nothing by that name is there to remove.
+                stranded = True
         if isinstance(error, InputError):
             error.args = (str(error).replace(str(draft), str(folder)),)
         raise
     finally:
         with signals.postponed(), contextlib.suppress(OSError):
-            shutil.rmtree(draft, ignore_errors=True)
+            if not stranded:
+                shutil.rmtree(draft, ignore_errors=True)
             if is_new:
                 folder.rmdir()  # Only if it is empty.

@@ -11,7 +11,6 @@ from pystrat.core import signals
 from pystrat.core.errors import EngineError, unknown
 from pystrat.engine.building import Workshop
 from pystrat.engine.toolchains import CmdStan, Embedded
-from pystrat.engine.types import Program
 
 # What each name tries, in order. "auto" falls back to stanli.
 _TOOLCHAINS: dict[str, tuple[type[CmdStan] | type[Embedded], ...]] = {
@@ -75,7 +74,7 @@ def compiled_already(program: str | Path) -> Path | None:
     if Embedded not in _TOOLCHAINS[current()]:
         return None
     try:
-        path = Embedded.find().executable(Program.find(program, Embedded.variant))
+        path = Embedded.find().executable(Embedded.program(program))
     except EngineError:
         return None
     return path if path.exists() else None

@@ -4,7 +4,6 @@ import importlib.metadata
 import os
 import platform
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from pystrat.engine import interpreted
 from pystrat.engine.building import Workshop, cache_folder, failure
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.toolchains import CmdStan, Embedded
-from pystrat.engine.types import Program
+from pystrat.engine.types import Program, scratch_folder
 
 _MAIN_PROGRAM = "drifting"
 _PROBE = Program("probe", "parameters { real x; } generated quantities { real twice = 2 * x; }")
@@ -45,15 +44,14 @@ def _stanli_problem() -> str | None:
 def _tried(toolchain: CmdStan | Embedded) -> str:
     """Describe a toolchain, unless a fit would pass it over."""
     toolchain.check()
-    with Workshop() as shop, tempfile.TemporaryDirectory(prefix="pystrat-") as scratch:
-        (source := Path(scratch) / "probe.cpp").write_text("#include <cstddef>\nint main() {}\n")
+    with Workshop() as shop, scratch_folder() as scratch:
+        (source := scratch / "probe.cpp").write_text("#include <cstddef>\nint main() {}\n")
         shop.run(*toolchain.compiler, "-std=c++17", source, "-o", source.with_suffix(".exe"))
-    built = toolchain.executable(Program.find(_MAIN_PROGRAM, toolchain.variant))
-    text = f"{toolchain} in {toolchain.home}"
+    built = toolchain.executable(program := toolchain.program(_MAIN_PROGRAM))
     if reason := failure(built):
-        plain = toolchain.plain(_MAIN_PROGRAM)
-        if plain is None or failure(built := toolchain.executable(plain)):
-            raise EngineError(f"{toolchain}: {reason}")
+        raise EngineError(f"{toolchain}: {reason}")
+    text = f"{toolchain} in {toolchain.home}"
+    if not program.cpp:
         text += ", without pystrat's faster derivatives"
     return f"{text}; {'compiled' if built.exists() else 'it compiles on first use'}"
 

@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
 
 from pystrat.core.errors import EngineError
 from pystrat.engine import building
 from pystrat.engine.building import BuildError, Workshop
-from pystrat.engine.types import Program
+from pystrat.engine.types import Program, scratch_folder
 
 _MAIN = Path(__file__).with_name("main.cpp")
 _FLAGS = ["-std=c++17", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DSTAN_NO_RANGE_CHECKS"]
@@ -73,8 +72,8 @@ def _plain_folder(scratch: Path) -> Iterator[Path]:
         return
     for place in map(Path, (tempfile.gettempdir(), "/tmp", "/var/tmp")):
         if _PLAIN_PATH.fullmatch(place.as_posix()) and os.access(place, os.W_OK):
-            with tempfile.TemporaryDirectory(prefix="pystrat-", dir=place) as folder:
-                yield Path(folder)
+            with scratch_folder(place) as folder:
+                yield folder
             return
     raise EngineError(f"make cannot build in {scratch}. Set TMPDIR to a folder with no space in its path.")
 
@@ -85,7 +84,6 @@ class CmdStan:
 
     home: Path
     version: str
-    variant: ClassVar[str] = "native"
 
     @classmethod
     def find(cls) -> "CmdStan":
@@ -152,20 +150,21 @@ class CmdStan:
 
         return shop.cached(built, make, _message(program))
 
-    def plain(self, name: str | Path) -> Program | None:
-        """Return a program without our C++, if it has any."""
-        return Program.find(name) if Program.find(name, self.variant).cpp else None
+    def program(self, name: str | Path) -> Program:
+        """Return a program with our derivatives, or without them if this Stan has refused them."""
+        native = Program.find(name, native=True)
+        return Program.find(name) if native.cpp and building.failure(self.executable(native)) else native
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable. If this Stan refuses our derivatives, it gets by with its own."""
-        native, plain = Program.find(name, self.variant), self.plain(name)
-        if not (plain and building.failure(self.executable(native)) and self.executable(plain).exists()):
+        native, known = Program.find(name, native=True), self.program(name)
+        if known == native or not self.executable(known).exists():
             try:
                 return self._build(native, shop)
             except BuildError:
-                if plain is None:
+                if not native.cpp:
                     raise
-        built, note = self._build(plain, shop), building.note(self.executable(native))
+        built, note = self._build(Program.find(name), shop), building.note(self.executable(native))
         warnings.warn(
             f"{self} runs without pystrat's faster derivatives; {note} says why. Delete that to try again.",
             stacklevel=2,
@@ -180,7 +179,6 @@ class Embedded:
     home: Path
     version: str
     compiler: tuple[str, ...]
-    variant: ClassVar[str] = "native"
 
     @classmethod
     def find(cls) -> "Embedded":
@@ -215,8 +213,10 @@ class Embedded:
             program.name, program.source, program.cpp, str(self.home / "lib"), *self._setup
         )
 
-    def plain(self, name: str | Path) -> None:
-        """This Stan is known to take our C++."""
+    @staticmethod
+    def program(name: str | Path) -> Program:
+        """Return a program with our derivatives, which this Stan is known to take."""
+        return Program.find(name, native=True)
 
     @property
     def _compile(self) -> list[str]:
@@ -231,7 +231,7 @@ class Embedded:
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable, compiling it (and ``main``, alongside) if need be."""
-        program, lib = Program.find(name, self.variant), self.home / "lib"
+        program, lib = self.program(name), self.home / "lib"
         links = [f"-L{lib}", "-Xlinker", "-rpath", "-Xlinker", str(lib), *(f"-l{one}" for one in _LIBRARIES)]
 
         def make(scratch: Path) -> None:

@@ -95,20 +95,16 @@ class Program:
     cpp: str = ""
 
     @classmethod
-    def find(cls, program: str | Path, variant: str = "") -> "Program":
+    def find(cls, program: str | Path, *, native: bool = False) -> "Program":
         """Read a bundled program by name, or any program by path.
 
-        With the variant ``native``, ``x.native.stan`` takes the place of an included ``x.stan`` where it
+        With ``native``, ``x.native.stan`` takes the place of an included ``x.stan`` where it
         exists, and brings ``x.hpp`` along.
         """
         path, headers = program if isinstance(program, Path) else resources.STAN / f"{program}.stan", []
 
         def expand(file: Path) -> str:
-            if (
-                variant
-                and file.suffix == ".stan"
-                and (other := file.with_suffix(f".{variant}.stan")).exists()
-            ):
+            if native and file.suffix == ".stan" and (other := file.with_suffix(".native.stan")).exists():
                 headers.append(file.with_suffix(".hpp"))
                 file = other
             text = file.read_text(encoding="utf-8")
@@ -119,12 +115,12 @@ class Program:
 
 
 @contextlib.contextmanager
-def scratch_folder() -> Iterator[Path]:
+def scratch_folder(place: Path | None = None) -> Iterator[Path]:
     """Yield a temporary folder for Stan's files, and explain if there is no room in it."""
     folder = None
     try:
         with signals.postponed():
-            folder = Path(tempfile.mkdtemp(prefix="pystrat-"))
+            folder = Path(tempfile.mkdtemp(prefix="pystrat-", dir=place))
         yield folder
     except OSError as error:
         if folder and error.errno not in FULL:

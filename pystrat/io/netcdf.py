@@ -67,7 +67,6 @@ def vet(path: Path) -> None:
         timeout=300 + length / 1e6,
         check=False,
     )
-    if (
-        trial.returncode and "ModuleNotFoundError" not in trial.stderr
-    ):  # An embedded Python may lack our paths.
+    # An embedded Python may lack our paths.
+    if trial.returncode and "ModuleNotFoundError" not in trial.stderr:
         raise ValueError((trial.stderr.strip() or "HDF5 gets lost in it").splitlines()[-1])

@@ -44,8 +44,8 @@ def supplied(name: str) -> Path | None:
     return file if folder and file.is_file() else None
 
 
-def _download(url: str, digest: str) -> bytes | str:
-    """Return a file's content, or what went wrong. Try again unless the server says that it will not give it."""
+def _download(url: str, digest: str) -> bytes:
+    """Return a file's content, or raise ``ConnectionError``. Try again unless the server refuses it."""
     import pooch
 
     for pause in (*_PAUSES, None):
@@ -62,7 +62,7 @@ def _download(url: str, digest: str) -> bytes | str:
         if pause is not None:
             print(f"That failed ({problem}). Trying again in {pause} s ...", file=sys.stderr)
             time.sleep(pause)
-    return problem
+    raise ConnectionError(problem)
 
 
 def path(name: str) -> Path:
@@ -84,10 +84,12 @@ def path(name: str) -> Path:
     file = cache() / name
     if not intact(file):
         print(f"Downloading {name}. {credit(name)}", file=sys.stderr)
-        if isinstance(content := _download(url, digest), str):
+        try:
+            content = _download(url, digest)
+        except ConnectionError as error:
             raise InputError(
-                f"{name} is needed and could not be downloaded ({content}). Save {url} as {file}, "
+                f"{name} is needed and could not be downloaded ({error}). Save {url} as {file}, "
                 f"or set PYSTRAT_DATA to a folder that holds {name}."
-            )
+            ) from None
         write_whole(file, content)
     return file

@@ -31,7 +31,7 @@ def write(path: PathLike, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, 
 
 
 def kind(path: Path) -> str | None:
-    """Name the model of a saved result without reading its draws; ``None`` if there is no such result."""
+    """Name the model of a saved result that is whole; ``None`` if there is no such result."""
     try:
         netcdf.vet(path)
         with h5netcdf.File(path, "r") as file:

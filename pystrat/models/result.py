@@ -120,7 +120,7 @@ def load(path: PathLike) -> Any:
     kind = import_module(f"pystrat.models.{_SAVED[attrs['model']]}").RESULT
     try:
         result = kind._opened(groups, attrs)
-        repr(result)  # It needs the draws and their checks.
+        _ = result.posterior, result.diagnostics()
     except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
         raise InputError(
             f"{path}: a part of this result is missing or damaged ({error!r}). Copy it again, or fit again."

@@ -49,11 +49,14 @@ def test_regrouping_keeps_missing_and_never_splits():
         ages.regroup(counts, ["0-13", "14+"], "cases.csv")
 
 
-def test_an_interrupted_write_keeps_the_old_file(tmp_path):
-    (tmp_path / "a.txt").write_text("old")
-    with pytest.raises(KeyboardInterrupt), files.atomic(tmp_path / "a.txt") as partial:
-        partial.write_text("half")
+def test_an_interrupted_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def interrupt(_):
         raise KeyboardInterrupt
+
+    (tmp_path / "a.txt").write_text("old")
+    monkeypatch.setattr(files, "flush", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        files.write_whole(tmp_path / "a.txt", "new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.txt": "old"}
 
 

@@ -124,6 +124,8 @@ def test_all_that_a_result_writes_is_known_to_go_with_it(kind, real_data, tmp_pa
     fit = ps.load(real_data.parent / "released" / "7795f64" / f"{kind}.nc")
     write = {"immunity": files_immunity.write, "asilv": files_asilv.write_fit}.get(kind)
     write(fit, tmp_path) if write else html.write_outputs(fit, tmp_path, "A fit")
+    if kind == "immunity":
+        files_immunity.write_sensitivity(fit, tmp_path)
     known = {path for pattern in outputs.DERIVED[fit.attrs["model"]] for path in tmp_path.glob(pattern)}
     assert listing(tmp_path) - {"fit.nc"} == {path.relative_to(tmp_path).as_posix() for path in known}
 

@@ -115,16 +115,14 @@ def command(
         "diagnostics": result.fits,
         "nowcasts": result.nowcasts,
     }
-    seen = result.truth.dropna(subset="observed")["target_end_date"]
-    scorable = result.forecasts["target_end_date"].isin(seen).any()
     with replacing(output, ["nowcasts.csv", "scores.csv", "report.html"]) as folder:
         for name, table in tables.items():
             if table is not None:
                 write_csv(table, folder / f"{name}.csv")
-        if scorable:
+        if result.scorable:
             write_csv(result.scores(["model", "target_type", "horizon"]), folder / "scores.csv")
             write_report(result, folder / "report.html")
-    if not scorable:
+    if not result.scorable:
         raise InputError(
             f"the forecasts are in {output / 'forecasts.csv'}, but none of their weeks has a final count to score "
             "them by. Choose an earlier --from."

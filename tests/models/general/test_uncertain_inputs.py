@@ -11,7 +11,6 @@ from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")
 
-OVER = ["chain", "draw"]
 CLOSED = epidemics.CONTACTS * np.array([[0.1, 1, 1], [1, 0.9, 1], [1, 1, 1]])
 
 
@@ -42,7 +41,10 @@ def test_the_drawn_stays_follow_their_prior_and_move_rt_as_theory_says(fits):
     stay = np.log(cut.posterior["exposed_days"] / 3)
     mc.near(stay, lambda draws: [draws.mean(), draws.std()], [0, 0.3], planted=0.7)
     # At the same growth a longer generation needs an Rt further from 1.
-    for week in (int(fixed.rt().median(OVER).argmax("week")), int(fixed.rt().median(OVER).argmin("week"))):
+    for week in (
+        int(fixed.rt().median(mc.OVER).argmax("week")),
+        int(fixed.rt().median(mc.OVER).argmin("week")),
+    ):
         further = np.log(cut.rt()[..., week] / fixed.rt()[..., week]) * np.sign(np.log(fixed.rt()[..., week]))
         pair = xr.concat([further.drop_vars("week"), stay], "part")
         mc.between(pair, lambda both: xr.corr(*both), 0.37, planted=xr.DataArray([-1, 1], dims="part"))
@@ -54,7 +56,7 @@ def test_the_sources_of_an_interval_add_up_to_its_variance(fits, tmp_path):
     np.testing.assert_allclose(table.sum(axis=1), 1)
     mc.near(
         (np.log(fixed.rt()), np.log(cut.rt())),
-        lambda alone, whole: alone.var(OVER).mean() / whole.var(OVER).mean(),
+        lambda alone, whole: alone.var(mc.OVER).mean() / whole.var(mc.OVER).mean(),
         table.loc["Rt, over all weeks", "counts"],
         planted=0.6,
     )

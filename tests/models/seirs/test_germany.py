@@ -9,8 +9,6 @@ from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
-OVER = ["chain", "draw"]
-
 
 @pytest.fixture(scope="module")
 def fits(real_data):
@@ -31,7 +29,7 @@ def test_the_papers_figures(fits):
     pairs = {name: fit.contributions() for name, fit in fits.items()}
     cell = pairs["none"].sel(week="2020-W51", infected="35-59", infector="15-34")
     mc.near(cell, mc.median, 18800, rel=0.078, planted=0.85)
-    largest = [counts.sum(["week", "infected"]).median(OVER).idxmax().item() for counts in pairs.values()]
+    largest = [counts.sum(["week", "infected"]).median(mc.OVER).idxmax().item() for counts in pairs.values()]
     assert largest == ["35-59", "15-34"]
     for first, last, low, high in (("2020-W30", "2021-W06", 0.7, 2), ("2021-W07", "2021-W20", 0.6, 1.4)):
         rt = fits["none"].rt().sel(week=slice(first, last))
