@@ -30,7 +30,10 @@ _CAREFUL = (0.97, 0.995, 0.999)  # target_accept after divergences
 _SPARSE = 8
 # With fewer effective draws, some element misses the check of R-hat by chance.
 _AIM = 2 * diagnostics.ESS_LIMIT
-_MOST_THIN = 8
+_LONGEST = 8  # Of one run, as a multiple of the draws that are asked for.
+_AGREED = (
+    1.03  # Up to this R-hat, a run that is too short is added to. Beyond it, a chain may have been stuck.
+)
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def sample(
     """Draw the parameters, and draw again where a finer setting mends what the checks find.
 
     If an adaptive solver disagrees with the integrator, that gets more steps. Where the user left the sampler's
-    settings as they were, it gets smaller steps if draws diverge, and a longer run if the chains mix slowly.
+    settings as they were, it gets smaller steps if draws diverge, and more iterations if the chains mix slowly.
     """
     name = constant.attrs["transmission"]
     data = PROGRAMS[name].data(constant, observed)
@@ -90,12 +93,15 @@ def sample(
     careful = list(_CAREFUL) if may_slow else []
     if careful and "rt_known" in constant and (constant["rt_known"] == 0).sum() >= _SPARSE:
         sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
-    may_lengthen, thin = sampler.draws == Sampler().draws and sampler.chains > 1, 1
+    may_lengthen = sampler.draws == Sampler().draws and sampler.chains > 1
+    length = 1
+    kept: list[Run] = []
     for tries_left in (2, 1, 0):
         epidemic.constant.attrs["steps"] = data["steps"]
-        run = _thinned(
-            run_chains(name, data, dataclasses.replace(sampler, draws=thin * sampler.draws), seed), thin
+        latest = run_chains(
+            name, data, dataclasses.replace(sampler, draws=length * sampler.draws), seed ^ len(kept)
         )
+        run, thin = _thinned([*kept, latest], sampler.draws)
         parameters, changes = PROGRAMS[name].parameters(epidemic, run.variables), []
         if not check_integrator(epidemic, parameters) < accuracy.TOLERANCE and tries_left:
             data["steps"] = accuracy.enough_steps(
@@ -105,12 +111,17 @@ def sample(
         if (diverged := int(run.stats["diverging"].sum())) and careful and tries_left:
             sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
             changes.append(f"target_accept {sampler.target_accept}, since {diverged} of the draws diverged")
-        if may_lengthen and tries_left and thin < _MOST_THIN and (factor := _lacking(parameters)) > 1:
-            thin = min(thin * factor, _MOST_THIN)
-            changes.append(f"{thin} iterations for each draw, since the chains mixed slowly")
+        least, rhat = _mixing(parameters) if may_lengthen and tries_left else (_AIM, 1)
+        kept = [*kept, latest] if not changes and rhat < _AGREED else []
+        wanted = thin
+        if least < _AIM or rhat > diagnostics.RHAT_LIMIT:
+            margin = 1 if kept and tries_left > 1 else 1.5  # None is needed while more can be added.
+            wanted *= int(np.clip(np.ceil(margin * _AIM / max(least, 1)), 2, 4))
+            changes.append("more iterations for each draw, since the chains mixed slowly")
         if not changes:
             break
-        data |= _restretched(data, packed(run.variables, PROGRAMS[name].shapes(data)))
+        length = min(wanted - thin * bool(kept), _LONGEST)
+        data |= _restretched(data, packed(latest.variables, PROGRAMS[name].shapes(data)))
         if sampler.progress:
             say(f"Sampling again with {', and '.join(changes)} ...")
     return epidemic, parameters, run, sample_stats(run, sampler)
@@ -135,28 +146,35 @@ def _restretched(data: dict[str, Any], points: np.ndarray) -> dict[str, np.ndarr
     return {"shift": data["shift"] + whole @ centre, "loading": whole @ stretch}
 
 
-def _lacking(parameters: xr.Dataset) -> int:
-    """Tell from a few quantities how many times as long the chains must run to pass the checks: 1 to 4."""
+def _mixing(parameters: xr.Dataset) -> tuple[float, float]:
+    """Return the least ESS and the largest R-hat of a few quantities."""
     few = parameters[
         [name for name, draws in parameters.items() if draws.ndim == 2 or name == "reporting_effect"]
     ]
     table = diagnostics.convergence(
         few.assign(level=xr.apply_ufunc(np.log, parameters["scaling"]).mean("age"))
     )
-    least = float(np.fmin(table["ess_bulk"], table["ess_tail"]).min())
-    if least >= _AIM and not (table["rhat"] > diagnostics.RHAT_LIMIT).any():
-        return 1
-    return int(np.clip(np.ceil(1.5 * _AIM / max(least, 1)), 2, 4))
+    return float(np.fmin(table["ess_bulk"], table["ess_tail"]).min()), float(table["rhat"].max())
 
 
-def _thinned(run: Run, thin: int) -> Run:
-    """Keep one draw in so many. It counts as divergent if any of them was."""
-    stats = {name: values[:, ::thin] for name, values in run.stats.items()}
-    blocks = run.stats["diverging"].reshape(*stats["diverging"].shape, thin)
-    stats["diverging"] = np.asarray(blocks.any(axis=2))
+def _thinned(runs: list[Run], draws: int) -> tuple[Run, int]:
+    """Join runs end to end, and keep one iteration in so many. It counts as divergent if any of them was."""
+    thin = sum(run.stats["diverging"].shape[1] for run in runs) // draws
+    if thin == 1:
+        return runs[0], thin
+
+    def joined(parts: list[Arrays], name: str) -> np.ndarray:
+        whole = np.concatenate([part[name] for part in parts], axis=1)
+        blocks = whole.reshape(len(whole), draws, thin, *whole.shape[2:])
+        return np.array(blocks.any(axis=2) if name == "diverging" else blocks[:, :, 0])
+
     return dataclasses.replace(
-        run, variables={n: values[:, ::thin] for n, values in run.variables.items()}, stats=stats
-    )
+        runs[0],
+        variables={name: joined([run.variables for run in runs], name) for name in runs[0].variables},
+        stats={name: joined([run.stats for run in runs], name) for name in runs[0].stats},
+        seconds=sum(run.seconds for run in runs),
+        leapfrogs=sum(run.leapfrogs for run in runs),
+    ), thin
 
 
 def check_integrator(epidemic: Epidemic, parameters: xr.Dataset) -> float:
