@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Let `-m statistical` select the tests whose result depends on a stream of draws."""
     for item in items:
-        if re.search(r"\bmc\.(near|between|covers|Z)\b", inspect.getsource(item.function)):
+        if re.search(r"\bmc\.(near|between|covers|given|converged|Z)\b", inspect.getsource(item.function)):
             item.add_marker("statistical")
 
 

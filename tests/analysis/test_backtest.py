@@ -54,7 +54,6 @@ def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
     )
 
 
-@pytest.mark.statistical
 def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(tmp_path):
     table = reports.seasons(4)
     crowded = ps.Model("influenza", epidemics.POPULATION / 100_000, epidemics.CONTACTS)
@@ -66,7 +65,9 @@ def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit
         recent = table[table["date"] > "2016-07"]
         unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=mc.SEED, executor=pool)
     ours, without = (one.scores().set_index("model")["wis"] for one in (result, unlearned))
-    assert ours["pystrat"] < 0.6 * min(ours["persistence"], without["pystrat"])
+    rival = min(ours["persistence"], without["pystrat"])
+    # The error is the sd over ten seeds.
+    mc.given(ours["pystrat"] / rival, 0.003, high=0.3, planted=without["pystrat"] / rival)
 
 
 def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):

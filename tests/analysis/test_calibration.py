@@ -14,19 +14,19 @@ def test_a_small_calibration_covers_the_truth(tmp_path):
         ),
         epidemics.table([[10, 50, 12]] * 6),
         tmp_path,
-        epidemics=16,
+        epidemics=64,
         sampler=ps.Sampler(chains=1, warmup=100, draws=200, progress=False),
         seed=mc.SEED,
-        engine="stanli",
     )
     assert table.groupby("quantity").size().to_dict() == {
-        "ascertainment": 16 * 3,
-        "rt": 16 * 6,
-        "scaling": 16 * 18,
+        "ascertainment": 64 * 3,
+        "rt": 64 * 6,
+        "scaling": 64 * 18,
     }
     # The epidemics are independent, and the cells of one are not. Biased ranks would leave the middle.
     each = table.groupby(["epidemic", "quantity"])[["covered", "rank"]].mean().to_xarray()
     each = each.rename(epidemic="draw").expand_dims(chain=[0])
-    mc.near(each["covered"], mc.mean, 0.9, absolute=0.02, planted=0.7)
-    mc.near(each["rank"], mc.mean, 0.5, planted=0.6)
+    mc.near(each["covered"], mc.mean, 0.9, absolute=0.01, planted=0.8)
+    mc.near(each["covered"], mc.mean, 0.9, absolute=0.01, planted=lambda held: 0.9 + held / 10)  # Too wide.
+    mc.near(each["rank"], mc.mean, 0.5, planted=0.75)
     assert len(ps.plots.ranks(table).axes) == 3

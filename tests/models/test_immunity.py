@@ -157,20 +157,20 @@ def test_aggregates_are_the_papers(full):
     np.testing.assert_allclose(parts + full.naive(by="age"), 1)
 
 
-@pytest.mark.statistical
 def test_priors_and_sums_draw_by_draw():
     shared, apart = (fit(draws=4000, model="simple", vary_by=by) for by in ((), ["region", "age"]))
     adults = shared.posterior.sel(age="5+", region="north")
-    # The draws are stratified, so resampling overstates their error. That of an sd is under 1%.
+    # The draws are stratified, so resampling overstates their errors. These are the largest sds over ten seeds.
     for name, moments in {"infection_ratio": [2, 1], "dose_ratio": [1.03, 0.02]}.items():
-        assert [adults[name].mean(), adults[name].std()] == pytest.approx(moments, rel=0.03)
+        found = np.array([adults[name].mean(), adults[name].std()]) / moments
+        mc.given(found, [0.00014, 0.0023], 1, 1, planted=found * [1, 1.03])
     np.testing.assert_allclose(
         shared.posterior["infection_ratio"].sel(age="0-4", region="south"), 2 * adults["infection_ratio"]
     )
     xr.testing.assert_allclose(
         apart.naive(by=()), (apart.naive() * PEOPLE).sum(["region", "age"]) / PEOPLE.sum()
     )
-    assert apart.naive(by=()).std() < 0.8 * shared.naive(by=()).std()
+    mc.given(float(apart.naive(by=()).std() / shared.naive(by=()).std()), 0.0045, high=0.7, planted=1)
 
 
 def test_sensitivity_of_a_reloaded_fit_equals_a_new_fit(full, tmp_path):

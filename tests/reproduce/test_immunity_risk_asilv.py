@@ -21,20 +21,27 @@ def test_goldstein(cli, tmp_path):
     assert table["paper"].between(table["lower"], table["upper"]).all()
 
 
-@pytest.mark.statistical
 def test_maier(tmp_path):
     table = maier.run(tmp_path, seed=mc.SEED, draws=30).set_index("quantity")
-    gap = (table["ours"] - table["paper"]).abs()
-    assert gap["% naive, all"] < 2
-    assert gap["% naive, all, without Omicron"] < 2
-    assert gap[[f"% naive, {age}" for age in ("0-4", "5-11", "12-17", "18-59", "60+")]].max() < 5
+    gap = table["ours"] - table["paper"]
+    ages = ("0-4", "5-11", "12-17", "18-59", "60+")
+    # In points. The draws are stratified, so their errors are the sds over ten seeds.
+    for names, error, allowed in ((["all"], 0.4, 0), (["all, without Omicron"], 0.3, 0.5), (ages, 0.45, 2.5)):
+        found = gap[[f"% naive, {name}" for name in names]].to_numpy()
+        mc.given(found, error, -allowed, allowed, planted=found + 5)
 
 
-@pytest.mark.statistical
 def test_asilv(tmp_path):
     sampler = Sampler(chains=2, warmup=120, draws=60, progress=False)
     table = asilv.run(tmp_path, seed=mc.SEED, engine="stanli", sampler=sampler).set_index("quantity")
     lambdas = table.loc[["lambda, 0-9", "lambda, 10-19", "lambda, 90+"]]
-    assert (lambdas["ours"] - lambdas["paper"]).abs().max() < 0.001
-    assert table["ours"]["lowest correlation of an age group"] > 0.95
+    lowest = table.loc["lowest correlation of an age group"]
+
+    def error(rows):
+        """Of a median of 120 draws that are worth half as many independent ones."""
+        return 1.25 * (rows["upper"] - rows["lower"]) / 3.92 / 60**0.5
+
+    gap = (lambdas["ours"] - lambdas["paper"]).to_numpy()
+    mc.given(gap, error(lambdas).to_numpy(), -0.0009, 0.0009, planted=gap + 0.05 * lambdas["ours"].to_numpy())
+    mc.given(lowest["ours"], error(lowest), 0.95, planted=0.94)
     assert (tmp_path / "delta_fig12.png").exists()

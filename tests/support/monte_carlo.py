@@ -7,6 +7,8 @@ import os
 
 import numpy as np
 
+from pystrat.models import diagnostics
+
 SEED = int(os.environ.get("TEST_SEED", 1))
 OVER = ["chain", "draw"]
 # The suite looks at some 500 numbers, and their errors are estimates. So chance may fail one run in 100.
@@ -96,3 +98,23 @@ def log_error(truth, average=np.median):
 def stretched(factor):
     """Return the planted error that changes the draws' spread on the log scale."""
     return lambda draws: (draws / median(draws)) ** factor * median(draws)
+
+
+def given(value, error, low=-np.inf, high=np.inf, *, planted):
+    """The same for a figure whose draws are not at hand, with its standard error. ``planted`` is a wrong figure."""
+
+    def outside(one):
+        return np.any(np.maximum(low - np.asarray(one), np.asarray(one) - high) > Z * np.asarray(error))
+
+    print(f"given {np.round(value, 5).tolist()}, error {np.round(error, 5).tolist()}")
+    assert np.isfinite(value).all() and not outside(value)
+    assert outside(planted), "a planted error passes"
+
+
+def converged(fit, rhat=diagnostics.RHAT_LIMIT):
+    """Assert that no draw diverged, and that the chains agree as they would not if one were an sd and a half off."""
+    checks, draws = fit.diagnostics(), fit.posterior[["overdispersion"]]
+    assert checks.divergences == 0
+    assert checks.table["rhat"].max() <= rhat
+    astray = np.log(draws) + 1.5 * sd(np.log(draws)) * (draws["chain"] == 0)
+    assert diagnostics.convergence(astray)["rhat"].max() > rhat

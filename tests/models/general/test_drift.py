@@ -130,13 +130,11 @@ def test_a_break_in_mid_week_shows_in_two_weeks():
         [20, 60, 200, 600, 1500, 2500, 2200, 1200, 500, 150, 40, 10, 2, *[0] * 14],
     ],
 )
-@pytest.mark.statistical
 def test_sparse_series_converge_and_their_rt_is_unknown_at_the_end(totals, tmp_path):
     random = np.random.default_rng(1)
     cases = epidemics.table([random.multinomial(total, [0.2, 0.6, 0.2]) for total in totals])
     fit = epidemics.model().fit(cases, sampler=ps.Sampler(chains=2, draws=500, progress=False), seed=mc.SEED)
-    assert fit.diagnostics().divergences == 0
-    assert fit.diagnostics().table["rhat"].max() < 1.05
+    mc.converged(fit, rhat=1.05)
     table = fit.summary("rt")
     assert table["median"][2:7].notna().all()
     assert table[["median", "lower", "upper"]][-4:].isna().all(axis=None)

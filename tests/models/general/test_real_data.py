@@ -11,11 +11,6 @@ from tests.support import monte_carlo as mc
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 
 
-def converged(fit):
-    checks = fit.diagnostics()
-    return checks.divergences == 0 and checks.table["rhat"].max() <= 1.01
-
-
 def test_the_boarding_school_has_its_published_r0(real_data, cli, tmp_path):
     (tmp_path / "school.toml").write_text(diseases.BOARDING_SCHOOL)
     assert len(diseases.BOARDING_SCHOOL.splitlines()) <= 20
@@ -44,12 +39,12 @@ def test_a_season_converges(real_data, model, file):
     fit = ps.Model(model, "DE", "DE").fit(
         real_data / "flu_rsv" / file, start="2024-W40", end="2025-W20", seed=mc.SEED
     )
-    assert converged(fit)
+    mc.converged(fit)
     total = {"influenza": 395_142, "rsv": 67_880}[model]
     mc.near(fit.infections().sum(["week", "age"]), mc.median, total, rel=0.027, planted=1.06)
 
 
 def test_greece_converges_on_deaths_alone(real_data):
     fit = ps.Model("rodiah", "GR", "GR").fit(deaths=real_data / "benchmarks/greece_day_age.csv", seed=mc.SEED)
-    assert converged(fit)
+    mc.converged(fit)
     mc.near(fit.posterior["expected_deaths"].sum(["week", "age"]), mc.median, 7618, rel=0.047, planted=1.1)

@@ -84,7 +84,9 @@ def test_scenarios_and_forecasts_use_each_draws_own_inputs_after_saving(fits, tm
     effects = tuple(total.diff("case") for total in totals)
     mc.between(effects, lambda narrow, wide: np.log(wide.std() / narrow.std()), np.log(3.5), planted=10)
     first = tuple(fit.forecast(1).posterior["cases"].sum("age") for fit in (fixed, cut))
-    mc.near(first, lambda one, other: one.median() / other.median(), 1, planted=1.15)
+    both = xr.concat(first, "fit")  # They share their random numbers, so they are resampled together.
+    raised = xr.DataArray([1.06, 1], dims="fit")
+    mc.near(both, lambda pair: pair[0].median() / pair[1].median(), 1, rel=0.005, planted=raised)
 
 
 def test_a_fitted_stream_keeps_its_level_and_its_shares_are_not_drawn():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pystrat.io.serology import read_serology
-from pystrat.models.epidemic import surveys
+from pystrat.models.epidemic import learning, surveys
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 
@@ -28,6 +28,15 @@ def simulated_surveys(truth):
     return pd.DataFrame({"start": "2021-W05", "end": "2021-W05", "age": epidemics.AGES, **test})
 
 
+def narrowing(fit):
+    """Return the ratios' draws, and the statistic that a verdict rests on: their width over the prior's."""
+
+    def width(draws):
+        return np.log(draws).quantile([0.025, 0.975], mc.OVER).diff("quantile")
+
+    return fit.ascertainment(), lambda draws: width(draws) / width(fit.groups["prior"]["ascertainment"])
+
+
 def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(2.0))
@@ -46,19 +55,19 @@ def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
     assert fit.survey_summary()["conflict"].all()
 
 
-@pytest.mark.statistical
 def test_surveys_that_agree_with_the_prior_raise_no_flag(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(TRUE_RATIO))
     fit = model.fit(
         cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
     )
+    mc.between(*narrowing(fit), high=learning.LITTLE / 2, planted=mc.stretched(8))
     assert set(fit.ascertainment_summary()["verdict"]) == {"informed by data"}
     assert not fit.survey_summary()["conflict"].any()
 
 
-@pytest.mark.statistical
 def test_cases_alone_say_little(small_fit):
+    mc.between(*narrowing(small_fit[0]), low=0.9, planted=mc.stretched(0.5))
     assert set(small_fit[0].ascertainment_summary()["verdict"]) == {"data say little"}
 
 

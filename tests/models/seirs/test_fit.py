@@ -238,7 +238,6 @@ def test_least_squares_follows_the_counts_with_poisson_spread(small_fit):
     assert fit.diagnostics() is None
 
 
-@pytest.mark.statistical
 def test_comparison_prefers_the_model_that_made_the_data():
     cases, _ = epidemics.simulated(noise=0.3)
     cases[2, 2] = np.nan
@@ -248,6 +247,8 @@ def test_comparison_prefers_the_model_that_made_the_data():
             priors={"overdispersion": (noise, 0), "age_step_sd": (0.02, 0), "shared_step_sd": (0.05, 0)}
         )
         fits[name] = model.fit(cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
+    exact, right = (fit.groups["log_likelihood"]["cases"].sum(["week", "age"]) for fit in fits.values())
+    mc.between((right, exact), lambda one, other: one.mean() - other.mean(), 10, planted=lambda _: exact)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert list(ps.compare(fits).index) == ["right", "too exact"]

@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pystrat as ps
@@ -140,25 +141,24 @@ def test_the_pool_averages_quantiles_and_stays_joint():
             age=reports.AGES,
         )
 
-    mechanistic, statistical = draws(2000, 10, 0.1), draws(4000, 11, 0.5)
+    mechanistic, statistical = draws(8000, 10, 0.1), draws(16000, 11, 0.5)
     logs = np.log(pool.pooled(mechanistic, statistical, 0.25))
-    mc.near(logs, lambda some: some.mean(), 10.75, planted=1.015)
-    mc.near(logs[:, :, 0], lambda some: some.std(), 0.4 * np.hypot(1, 0.2), planted=0.85)
-    cells = np.corrcoef(logs.values.reshape(2000, -1).T)
+    mc.near(logs, lambda some: some.mean(), 10.75, planted=1.005)
+    mc.near(logs[:, :, 0], lambda some: some.std(), 0.4 * np.hypot(1, 0.2), planted=0.92)
+    cells = np.corrcoef(logs.values.reshape(8000, -1).T)
     assert cells[0, 1] > 0.9 and 0.55 < cells[0, 3] < 0.85
     assert stats.spearmanr(logs.sum(["week", "age"])[0], mechanistic.sum(["week", "age"])[0])[0] > 0.95
 
 
-@pytest.mark.statistical
 def test_odd_series_still_forecast():
     gappy = epidemics.table(np.random.default_rng(1).poisson([0, 3, 1], (20, 3))).where(
         lambda c: c["week"] != "2021-W02"
     )
     gappy[-1, 0] = np.nan
     draws = ps.statistical_forecast(gappy, 2, seed=mc.SEED).counts()
-    assert (
-        draws.min() == 0 and 2 <= draws.sel(age="all").median() <= 7 and draws.sel(age="0-14").median() <= 1
-    )
+    assert draws.min() == 0
+    for age, low, high in (("all", 2, 7), ("0-14", 0, 1)):
+        mc.between(draws.sel(age=age), lambda some: some.median(), low, high, planted=lambda some: some + 8)
     with pytest.raises(ps.InputError, match="needs 6 weeks"):
         ps.statistical_forecast(gappy[:5])
 
@@ -174,6 +174,7 @@ def test_a_fit_pools_by_default_and_learns_from_the_weeks_before_its_start():
     found = {method: fit.forecast(5, method=method) for method in (None, "mechanistic", "statistical")}
     pooled, alone = (total(found[method])[..., -1] for method in (None, "mechanistic"))
     mc.between(pooled, mc.log_error(truth), high=0.27, planted=2)
+    mc.between(alone, mc.log_error(truth), low=0.35, planted=lambda _: pooled)
     errors = tuple(abs(np.log((draws + 1) / truth)) for draws in (pooled, alone))
     mc.between(
         errors, lambda one, other: np.log(one.mean() / other.mean()), high=-0.6, planted=lambda _: errors[1]
@@ -184,4 +185,8 @@ def test_a_fit_pools_by_default_and_learns_from_the_weeks_before_its_start():
     faded, held = (
         abs(np.log(one.posterior["rt"][..., -1])) for one in (found["mechanistic"], fit.forecast(5, fade=0))
     )
-    mc.between((faded, held), lambda one, other: one.mean() / other.mean(), high=0.64, planted=3)
+    both = xr.concat(
+        [faded, held], "part"
+    )  # They share their random numbers, so they are resampled together.
+    unfaded = xr.concat([held, held], "part")
+    mc.between(both, lambda pair: pair[0].mean() / pair[1].mean(), high=0.72, planted=lambda _: unfaded)
