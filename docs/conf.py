@@ -8,6 +8,7 @@ include_patterns = ["index.md", "docs/*.md", "vignettes/[0-9]*.py"]
 html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
