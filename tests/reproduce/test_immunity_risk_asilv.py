@@ -42,6 +42,6 @@ def test_asilv(tmp_path):
         return 1.25 * (rows["upper"] - rows["lower"]) / 3.92 / 60**0.5
 
     gap = (lambdas["ours"] - lambdas["paper"]).to_numpy()
-    mc.given(gap, error(lambdas).to_numpy(), -0.0009, 0.0009, planted=gap + 0.05 * lambdas["ours"].to_numpy())
-    mc.given(lowest["ours"], error(lowest), 0.95, planted=0.94)
+    mc.given(gap, error(lambdas).to_numpy(), -0.0007, 0.0007, planted=gap + 0.05 * lambdas["ours"].to_numpy())
+    mc.given(lowest["ours"], error(lowest), 0.955, planted=0.94)
     assert (tmp_path / "delta_fig12.png").exists()

@@ -31,9 +31,8 @@ _SPARSE = 8
 # With fewer effective draws, some element misses the check of R-hat by chance.
 _AIM = 2 * diagnostics.ESS_LIMIT
 _LONGEST = 8  # Of one run, as a multiple of the draws that are asked for.
-_AGREED = (
-    1.03  # Up to this R-hat, a run that is too short is added to. Beyond it, a chain may have been stuck.
-)
+# Up to this R-hat, a run that is too short is added to. Beyond it, a chain may have been stuck.
+_AGREED = 1.03
 
 
 @dataclass(frozen=True)

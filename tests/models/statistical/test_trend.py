@@ -185,8 +185,7 @@ def test_a_fit_pools_by_default_and_learns_from_the_weeks_before_its_start():
     faded, held = (
         abs(np.log(one.posterior["rt"][..., -1])) for one in (found["mechanistic"], fit.forecast(5, fade=0))
     )
-    both = xr.concat(
-        [faded, held], "part"
-    )  # They share their random numbers, so they are resampled together.
+    # They share their random numbers, so they are resampled together.
+    both = xr.concat([faded, held], "part")
     unfaded = xr.concat([held, held], "part")
     mc.between(both, lambda pair: pair[0].mean() / pair[1].mean(), high=0.72, planted=lambda _: unfaded)
