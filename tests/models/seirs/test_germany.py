@@ -17,7 +17,8 @@ def fits(real_data):
     options = {
         "start": "2020-W10",
         "end": "2021-W20",
-        "sampler": epidemics.QUICK,
+        # The slowest element's ESS is a fifth of the draws. With much fewer, chance alone gives an R-hat of 1.05.
+        "sampler": ps.Sampler(draws=400, progress=False),
         "seed": mc.SEED,
     }
     return {
