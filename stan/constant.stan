@@ -6,6 +6,7 @@ functions {
 #include functions/feedback.stan
 #include functions/formulas.stan
 #include functions/dynamics.stan
+#include functions/noise.stan
 #include functions/observation.stan
 #include functions/delay.stan
 #include functions/serology.stan

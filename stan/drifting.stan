@@ -4,9 +4,11 @@
 functions {
 #include functions/priors.stan
 #include functions/drift.stan
+#include functions/whitening.stan
 #include functions/steering.stan
 #include functions/feedback.stan
 #include functions/dynamics.stan
+#include functions/noise.stan
 #include functions/observation.stan
 #include functions/delay.stan
 #include functions/serology.stan
@@ -113,7 +115,6 @@ transformed parameters {
                                        + holiday_variance;
     log_ratio = normal_values(ratio_factor * ratio_score, ratio_centre, ratio_sd, ratio_at_least_one);
     matrix[A, W] weekly_log_ratio = log_ratio * ramp, ratio = exp(weekly_log_ratio);
-    seed = seed_cases .* ratio[:, 1] * exp(seed_sd * single_score[6]);
     importation = stated_imports + exponential_value(single_score[7], mean_imports) * exp(has_cases * mean(log_ratio[:, 1]));
     for (s in 1:streams) {
       overdispersion[s] = hypot(noise_floor[s], log_normal(overdispersion_score[s], overdispersion_prior[s]));
@@ -130,6 +131,8 @@ transformed parameters {
 
     // Dynamics.
 #include blocks/drifting_feedback.stan
+#include blocks/drifting_start.stan
+    seed = seed_cases .* ratio[:, 1] * exp(seed_sd * single_score[6]);
     matrix[S, K] start = background + diag_pre_multiply(seed[age_of], seeding);
     matrix[A + 1 + S * M, W] run = run_epidemic(
       start, plan, school_scaling, rep_vector(importation * import_force, S), known_rate, rate_of,

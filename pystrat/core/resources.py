@@ -1,4 +1,4 @@
-"""Where the Stan programs, the bundled tables and the cache are."""
+"""Where the Stan programs, the bundled tables and the cache are, and how many cores there are."""
 
 import os
 from pathlib import Path
@@ -10,6 +10,11 @@ _ROOT = _PACKAGE if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent
 STAN = _ROOT / "stan"
 DATA = _ROOT / "data"
 R_CODE = _ROOT / "rbridge" / "pystratr" / "R"
+
+
+def cores() -> int:
+    """Count the processors that this process may use."""
+    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
 
 
 def cache() -> Path:

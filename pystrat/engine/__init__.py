@@ -13,7 +13,7 @@ from pystrat.core.errors import InputError
 from pystrat.engine import choice, compiled, interpreted
 from pystrat.engine.choice import using
 from pystrat.engine.evaluation import simulate
-from pystrat.engine.types import STATS, Program, Run, Sampler, split_columns
+from pystrat.engine.types import STATS, Program, Run, Sampler, Tuning, split_columns
 
 __all__ = ["Run", "Sampler", "choose_seed", "prepare", "sample", "simulate", "using"]
 
@@ -30,7 +30,7 @@ def choose_seed(seed: int | None) -> int:
 def prepare(program: str, engine: str | None, *alongside: str) -> str:
     """Compile what a fit will need, and name the engine that works."""
     built = choice.executable(program, engine, *alongside)
-    return type(built[1]).__name__.lower() if built else "stanli"
+    return choice.name_of(built[1]) if built else "stanli"
 
 
 def sample(
@@ -41,6 +41,7 @@ def sample(
     seed: int,
     inits: Sequence[Mapping[str, Any]] | None = None,
     engine: str | None = None,
+    tuning: Tuning | None = None,
 ) -> Run:
     """Draw from a program's posterior with NUTS.
 
@@ -51,18 +52,20 @@ def sample(
     inits
         Starting values of all parameters, one mapping per chain.
     engine
-        ``cmdstanpy`` (``cmdstan`` or else ``embedded``), ``stanli``, or by default the first that works.
+        ``cmdstanpy`` (``bundled``, ``cmdstan`` or ``embedded``), ``stanli``, or by default the first that works.
+    tuning
+        Takes the place of the warm-up, for chains that go on from where others ended.
     """
     sampler = sampler or Sampler()
     built = choice.executable(program, engine)
     start = time.perf_counter()
     with signals.unwinding():
         if built:
-            names, values = compiled.sample(built[0], data, sampler, seed, inits)
+            names, values = compiled.sample(built[0], data, sampler, seed, inits, tuning)
         else:
-            names, values = interpreted.sample(Program.find(program), data, sampler, seed, inits)
+            names, values = interpreted.sample(Program.find(program), data, sampler, seed, inits, tuning)
     seconds = time.perf_counter() - start
-    variables = split_columns(names, values[:, sampler.warmup :])
+    variables = split_columns(names, values[:, -sampler.draws :])
     stats = {ours: variables.pop(theirs) for theirs, ours in STATS.items()}
     for name, kind in (("diverging", bool), ("tree_depth", np.int32), ("n_steps", np.int32)):
         stats[name] = stats[name].astype(kind)

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import platform
 import re
 import shlex
 import shutil
@@ -19,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from pystrat.core import resources, signals
 from pystrat.core.errors import EngineError
+from pystrat.engine import instructions
 from pystrat.engine.progress import say
 
 _PASSING = re.compile(
@@ -48,17 +48,9 @@ def command(stated: str | None, usual: Sequence[str]) -> tuple[str, ...] | None:
     return next(((found,) for name in ([stated] if stated else usual) if (found := shutil.which(name))), None)
 
 
-def _processor() -> str:
-    """Describe the instruction set, since a cache may be shared by unlike machines."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
-    return f"{platform.machine()} {features}"
-
-
 def target(name: str, *ingredients: str) -> Path:
-    """Return the place in the cache of what is built from these."""
-    digest = hashlib.sha256("\0".join([*ingredients, _processor()]).encode()).hexdigest()[:16]
+    """Return the place in the cache of what is built from these. A cache may be shared by unlike machines."""
+    digest = hashlib.sha256("\0".join([*ingredients, instructions.features()]).encode()).hexdigest()[:16]
     return cache_folder() / f"{Path(name).stem}-{digest}" / name
 
 

@@ -4,18 +4,21 @@ import contextlib
 import contextvars
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pystrat.core import signals
 from pystrat.core.errors import EngineError, unknown
 from pystrat.engine.building import Workshop
+from pystrat.engine.bundled import Bundled
 from pystrat.engine.toolchains import CmdStan, Embedded
 
+Toolchain = Bundled | CmdStan | Embedded
 # What each name tries, in order. "auto" falls back to stanli.
-_TOOLCHAINS: dict[str, tuple[type[CmdStan] | type[Embedded], ...]] = {
-    "auto": (CmdStan, Embedded),
-    "cmdstanpy": (CmdStan, Embedded),
+_TOOLCHAINS: dict[str, tuple[type[Toolchain], ...]] = {
+    "auto": (Bundled, CmdStan, Embedded),
+    "cmdstanpy": (Bundled, CmdStan, Embedded),
+    "bundled": (Bundled,),
     "cmdstan": (CmdStan,),
     "embedded": (Embedded,),
     "stanli": (),
@@ -31,6 +34,11 @@ def current(engine: str | None = None) -> str:
     return name
 
 
+def name_of(toolchain: Toolchain) -> str:
+    """Name the engine that uses this toolchain alone."""
+    return type(toolchain).__name__.lower()
+
+
 @contextlib.contextmanager
 def using(engine: str | None) -> Iterator[None]:
     """Make this the engine of all that does not name one."""
@@ -41,9 +49,7 @@ def using(engine: str | None) -> Iterator[None]:
         _current.reset(token)
 
 
-def executable(
-    program: str | Path, engine: str | None, *alongside: str
-) -> tuple[Path, CmdStan | Embedded] | None:
+def executable(program: str | Path, engine: str | None, *alongside: str) -> tuple[Path, Toolchain] | None:
     """Compile with the first toolchain that works; ``None`` stands for stanli.
 
     The embedded toolchain compiles the programs ``alongside`` meanwhile, so that :func:`compiled_already` has them.
@@ -61,7 +67,8 @@ def executable(
                 first, *_ = [build.result() for build in builds]
             return first, toolchain
         except EngineError as error:
-            problems.append(str(error))
+            if toolchain or kind is not Bundled or name == "bundled":
+                problems.append(str(error))
             if toolchain and name in ("auto", "cmdstanpy"):
                 warnings.warn(f"{toolchain} did not work; trying the next engine. {error}", stacklevel=2)
     if name in ("auto", "stanli"):
@@ -69,12 +76,29 @@ def executable(
     raise EngineError(f"the engine {name} cannot run. " + " Also, ".join(problems))
 
 
+def _ready(program: str | Path, kinds: Iterable[type[Toolchain]]) -> Iterator[tuple[Path, Toolchain]]:
+    for kind in kinds:
+        try:
+            toolchain = kind.find()
+            path = toolchain.ready(program)
+        except EngineError:
+            continue
+        if path:
+            yield path, toolchain
+
+
 def compiled_already(program: str | Path) -> Path | None:
-    """Return the embedded toolchain's executable of a program, if it may be used and needs no compiling."""
-    if Embedded not in _TOOLCHAINS[current()]:
-        return None
-    try:
-        path = Embedded.find().executable(Embedded.program(program))
-    except EngineError:
-        return None
-    return path if path.exists() else None
+    """Return an executable with our own ``main``, if the engine has one that needs no compiling."""
+    kinds = (kind for kind in _TOOLCHAINS[current()] if kind is not CmdStan)
+    return next((path for path, _ in _ready(program, kinds)), None)
+
+
+def without_compiling(program: str, engine: str | None) -> str:
+    """Name the engine that was asked for, or else the fastest that can start at once."""
+    if (name := current(engine)) != "auto":
+        return name
+    for _, toolchain in _ready(program, _TOOLCHAINS[name]):
+        with contextlib.suppress(EngineError):
+            toolchain.check()
+            return name_of(toolchain)
+    return "stanli"

@@ -1,6 +1,7 @@
 """Sample from a compiled program through cmdstanpy."""
 
 import contextlib
+import json
 import logging
 import tempfile
 import time
@@ -15,7 +16,7 @@ import psutil
 from pystrat.core import signals
 from pystrat.core.errors import EngineError
 from pystrat.engine.progress import chain_progress
-from pystrat.engine.types import Sampler, scratch_folder, write_data
+from pystrat.engine.types import Sampler, Tuning, scratch_folder, write_data
 
 Table = tuple[list[str], np.ndarray]
 
@@ -78,6 +79,7 @@ def sample(
     sampler: Sampler,
     seed: int,
     inits: Sequence[Mapping[str, Any]] | None,
+    tuning: Tuning | None,
 ) -> Table:
     """Return the column names and values (chain, iteration, column), warm-up included."""
     with _muted(), scratch_folder() as scratch:
@@ -87,6 +89,17 @@ def sample(
         model = cmdstanpy.CmdStanModel(exe_file=executable)
         data_file = write_data(data, scratch)
         folders = [scratch / f"chain{index}" for index in range(sampler.chains)]
+        warming: dict[str, Any] = {
+            "iter_warmup": sampler.warmup,
+            "save_warmup": True,
+            "adapt_delta": sampler.target_accept,
+        }
+        if tuning:
+            (metric := scratch / "metric.json").write_text(
+                json.dumps({"inv_metric": tuning.variances.tolist()})
+            )
+            warming = {"iter_warmup": 0, "adapt_engaged": False, "step_size": tuning.step_size}
+            warming |= {"metric": "diag_e", "inv_metric": str(metric)}
 
         # One call per chain: left to itself, cmdstanpy starts the queued chains even after Ctrl-C.
         def run_chain(index: int) -> Table:
@@ -98,23 +111,21 @@ def sample(
                     seed=seed,
                     # JSON cannot give an empty matrix its shape.
                     inits={k: v for k, v in inits[index].items() if np.size(v)} if inits else None,
-                    iter_warmup=sampler.warmup,
-                    iter_sampling=sampler.draws,
-                    save_warmup=True,
-                    adapt_delta=sampler.target_accept,
+                    iter_sampling=int(sampler.draws),
                     max_treedepth=sampler.max_depth,
                     output_dir=folders[index],
                     sig_figs=12,
                     show_progress=False,
+                    **warming,
                 )
             except (RuntimeError, ValueError) as error:
                 _require_room(scratch)
                 console = "".join(file.read_text(errors="replace") for file in folders[index].glob("*.txt"))
                 raise EngineError(f"Stan failed in chain {index + 1}:\n{console[-1500:] or error}") from error
-            return list(fit.column_names), fit.draws(inc_warmup=True)[:, 0]
+            return list(fit.column_names), fit.draws(inc_warmup=not tuning)[:, 0]
 
         counters = [_RowCounter(folder) for folder in folders]
-        with ThreadPoolExecutor(sampler._parallel) as pool, chain_progress(sampler) as update:
+        with ThreadPoolExecutor(sampler._parallel) as pool, chain_progress(sampler, tuning) as update:
             jobs: list[Future[Table]] = []
             try:
                 with signals.postponed():

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pystrat.core.errors import EngineError
+from pystrat.core.resources import cores
 from pystrat.engine import choice
 from pystrat.engine.interpreted import Interpreted
 from pystrat.engine.served import Served
@@ -15,6 +17,7 @@ from pystrat.engine.threads import uses_stanli
 from pystrat.engine.types import Arrays, Program, split_columns
 
 _SERVED = ("drifting", "constant", "simulate", "trend", "nowcast")  # Their parameters have no constraints.
+_SHARE = 150  # Fewer draws are not worth a process of their own.
 
 
 def evaluator(program: str | Path, data: Mapping[str, Any], seed: int = 0) -> Served | Interpreted:
@@ -22,6 +25,20 @@ def evaluator(program: str | Path, data: Mapping[str, Any], seed: int = 0) -> Se
     if program in _SERVED and (executable := choice.compiled_already(program)):
         return Served(executable, data, seed)
     return Interpreted(Program.find(program), data, seed)
+
+
+def _side_by_side(
+    first: Served, data: Mapping[str, Any], parameters: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Share the draws out among the cores. The program must use no random numbers, or its results would change."""
+    parts = np.array_split(parameters, min(cores(), len(parameters) // _SHARE))
+    with ThreadPoolExecutor(len(parts)) as pool, contextlib.ExitStack() as stack:
+        others = [stack.enter_context(contextlib.closing(Served(first.executable, data))) for _ in parts[1:]]
+        jobs = [
+            pool.submit(one.variables, part, columns)
+            for one, part in zip([first, *others], parts, strict=True)
+        ]
+        return np.concatenate([job.result() for job in jobs])
 
 
 @uses_stanli
@@ -48,6 +65,10 @@ def simulate(
         for name in declared:
             parameters[:, places[name].ravel()] = np.reshape(draws[name], (count, -1))
         wanted = [name for name in places if name not in declared] if keep is None else keep
-        found = model.variables(parameters, np.concatenate([places[name].ravel() for name in wanted]))
+        columns = np.concatenate([places[name].ravel() for name in wanted])
+        if isinstance(model, Served) and program == "simulate" and count >= 2 * _SHARE:
+            found = _side_by_side(model, data, parameters, columns)
+        else:
+            found = model.variables(parameters, columns)
     parts = np.split(found, np.cumsum([places[name].size for name in wanted])[:-1], axis=1)
     return {name: part.reshape(count, *places[name].shape) for name, part in zip(wanted, parts, strict=True)}

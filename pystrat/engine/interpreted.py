@@ -12,7 +12,7 @@ import numpy as np
 from pystrat.core.errors import EngineError
 from pystrat.engine.progress import Update, chain_progress
 from pystrat.engine.threads import uses_stanli
-from pystrat.engine.types import STATS, Arrays, Program, Sampler, split_columns
+from pystrat.engine.types import STATS, Arrays, Program, Sampler, Tuning, split_columns
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
 
@@ -48,20 +48,26 @@ def sample(
     sampler: Sampler,
     seed: int,
     inits: Sequence[Mapping[str, Any]] | None,
+    tuning: Tuning | None,
 ) -> tuple[list[str], np.ndarray]:
     """Return the column names and values (chain, iteration, column), warm-up included."""
     import stanli
 
+    tuned = (
+        {"adapt_engaged": False, "step_size": tuning.step_size, "inv_metric": tuning.variances}
+        if tuning
+        else {}
+    )
     try:
         model = stanli.Model(mir=parsed(program), data=dict(data))
         with contextlib.ExitStack() as stack:
             if sampler.progress:
-                update = stack.enter_context(chain_progress(sampler))
+                update = stack.enter_context(chain_progress(sampler, tuning))
                 stack.enter_context(contextlib.redirect_stdout(_ProgressReader(update)))
             fit = model.sample(
                 chains=sampler.chains,
                 seed=seed,
-                warmup=sampler.warmup,
+                warmup=0 if tuning else sampler.warmup,
                 samples=sampler.draws,
                 delta=sampler.target_accept,
                 max_depth=sampler.max_depth,
@@ -69,6 +75,7 @@ def sample(
                 inits=np.array([model.unconstrain(dict(init)) for init in inits]) if inits else None,
                 parallel_chains=sampler._parallel,
                 refresh=10 if sampler.progress else 0,
+                **tuned,
             )
     except (RuntimeError, ValueError) as error:
         raise EngineError(f"Stan failed on the program {program.name}: {error}") from error

@@ -1,6 +1,6 @@
 // A stand-in for CmdStan's main, for the toolchain in the httpstan wheel.
-// It takes the CmdStan arguments that pystrat passes through cmdstanpy (adaptive NUTS with a
-// diagonal metric), writes CmdStan's CSV and JSON files, and refuses anything else.
+// It takes the CmdStan arguments that pystrat passes through cmdstanpy (NUTS with a diagonal
+// metric), writes CmdStan's CSV and JSON files, and refuses anything else.
 // With the arguments `serve DATA SEED` it evaluates the program for served.py instead.
 #include <stan/model/model_base.hpp>
 
@@ -13,6 +13,7 @@
 #include <stan/model/log_prob_grad.hpp>
 #include <stan/optimization/bfgs.hpp>
 #include <stan/services/util/create_rng.hpp>
+#include <stan/services/sample/hmc_nuts_diag_e.hpp>
 #include <stan/services/sample/hmc_nuts_diag_e_adapt.hpp>
 #include <stan/version.hpp>
 
@@ -37,10 +38,9 @@ Options parse(int argc, char** argv) {
                   {"sig_figs", "8"},    {"num_samples", "1000"}, {"num_warmup", "1000"},
                   {"save_warmup", "0"}, {"max_depth", "10"},     {"stepsize", "1"},
                   {"delta", "0.8"},     {"save_cmdstan_config", "0"}, {"save_metric", "0"},
-                  {"diagnostic_file", ""}};
+                  {"diagnostic_file", ""}, {"metric_file", ""}, {"engaged", "1"}};
   const std::set<std::string> groups{"random", "data", "output", "adapt"};
-  const std::set<std::string> only_choice{"method=sample", "algorithm=hmc", "engine=nuts",
-                                          "metric=diag_e", "engaged=1", "thin=1"};
+  const std::set<std::string> only_choice{"method=sample", "algorithm=hmc", "engine=nuts", "metric=diag_e", "thin=1"};
   std::string group;
   for (int i = 1; i < argc; ++i) {
     const std::string argument = argv[i];
@@ -127,6 +127,11 @@ int sample(Options options) {
   std::ofstream latent_file(options["diagnostic_file"]);  // Positions, momenta and gradients.
   latent_file.precision(17);
   stan::callbacks::stream_writer latent(latent_file, "# ");
+  if (options["engaged"] == "0")
+    return stan::services::sample::hmc_nuts_diag_e(
+        model, *init, *read_json(options["metric_file"]), seed, whole("id"), radius, 0, whole("num_samples"), 1, false,
+        whole("refresh"), std::stod(options["stepsize"]), 0, whole("max_depth"), interrupt, logger, discard, draws,
+        latent_file.is_open() ? latent : discard);
   auto unit_metric = stan::services::util::create_unit_e_diag_inv_metric(model.num_params_r());
   // The bare numbers are CmdStan's defaults: jitter; gamma, kappa and t0; the three adaptation windows.
   return stan::services::sample::hmc_nuts_diag_e_adapt(

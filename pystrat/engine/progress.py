@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pystrat.engine.types import Sampler
+from pystrat.engine.types import Sampler, Tuning
 
 Update = Callable[[int, int], None]
 
@@ -15,7 +15,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def chain_progress(sampler: Sampler) -> Iterator[Update]:
+def chain_progress(sampler: Sampler, tuning: Tuning | None) -> Iterator[Update]:
     """Yield a function that takes a chain's index and how many iterations it has done."""
     if not sampler.progress:
         yield lambda chain, done: None
@@ -23,14 +23,15 @@ def chain_progress(sampler: Sampler) -> Iterator[Update]:
     from rich.console import Console
     from rich.progress import Progress
 
-    total = sampler.warmup + sampler.draws
+    warmup = 0 if tuning else sampler.warmup
+    total = warmup + sampler.draws
     console = Console(stderr=True)
     if console.is_terminal:
         with Progress(console=console, redirect_stdout=False, refresh_per_second=4) as bars:
             tasks = [bars.add_task(f"chain {i + 1} waiting ", total=total) for i in range(sampler.chains)]
 
             def move(chain: int, done: int) -> None:
-                phase = "warm-up " if done < sampler.warmup else "sampling"
+                phase = "warm-up " if done < warmup else "sampling"
                 if done:
                     bars.update(tasks[chain], completed=done, description=f"chain {chain + 1} {phase}")
 

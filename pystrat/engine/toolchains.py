@@ -10,18 +10,18 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 
 from pystrat.core.errors import EngineError
-from pystrat.engine import building
+from pystrat.engine import building, instructions
 from pystrat.engine.building import BuildError, Workshop
 from pystrat.engine.types import Program, scratch_folder
 
 _MAIN = Path(__file__).with_name("main.cpp")
 _FLAGS = ["-std=c++17", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DSTAN_NO_RANGE_CHECKS"]
-_FLAGS += ["-O3", "-march=native", "-DNDEBUG", "-fno-math-errno"]
+_FLAGS += ["-O3", "-DNDEBUG", "-fno-math-errno"]
 _LIBRARIES = ["tbb", "sundials_cvodes", "sundials_idas", "sundials_kinsol", "sundials_nvecserial", "pthread"]
 _GET_TOOLS = "Install it (Debian: apt-get install g++ make; macOS: xcode-select --install)"
 _GET_CMDSTAN = "Install it with `python -m cmdstanpy.install_cmdstan` or conda, and set CMDSTAN."
@@ -39,7 +39,8 @@ def _release(version: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
-def _require_recent(stan: str, owner: str, remedy: str) -> None:
+def require_recent(stan: str, owner: str, remedy: str) -> None:
+    """Refuse a version of Stan that the installed cmdstanpy cannot drive."""
     driver = importlib.metadata.version("cmdstanpy")
     oldest = "2.35" if _release(driver) < (2,) else "2.37"
     if _release(stan) < _release(oldest):
@@ -123,7 +124,7 @@ class CmdStan:
 
     def check(self) -> None:
         """Say what stands in the way of any build."""
-        _require_recent(self.version, str(self.home), _GET_CMDSTAN)
+        require_recent(self.version, str(self.home), _GET_CMDSTAN)
         _ = self._make, self.compiler
 
     def executable(self, program: Program) -> Path:
@@ -155,6 +156,10 @@ class CmdStan:
         native = Program.find(name, native=True)
         return Program.find(name) if native.cpp and building.failure(self.executable(native)) else native
 
+    def ready(self, name: str | Path) -> Path | None:
+        """Return a program's executable, if it needs no compiling."""
+        return path if (path := self.executable(self.program(name))).exists() else None
+
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable. If this Stan refuses our derivatives, it gets by with its own."""
         native, known = Program.find(name, native=True), self.program(name)
@@ -172,6 +177,12 @@ class CmdStan:
         return built
 
 
+@cache
+def _identity(compiler: tuple[str, ...]) -> tuple[str, ...]:
+    with Workshop() as shop:
+        return shop.run(*compiler, "--version"), *compiler[1:]
+
+
 @dataclass(frozen=True)
 class Embedded:
     """Stan's compiler, headers and libraries from the httpstan wheel, with our own ``main``."""
@@ -179,6 +190,7 @@ class Embedded:
     home: Path
     version: str
     compiler: tuple[str, ...]
+    level: str = field(default_factory=lambda: instructions.usable()[0])
 
     @classmethod
     def find(cls) -> "Embedded":
@@ -192,26 +204,33 @@ class Embedded:
     def __str__(self) -> str:
         return f"embedded toolchain (httpstan {self.version})"
 
+    @property
+    def stan(self) -> str:
+        """The version of Stan."""
+        header = (self.home / "include" / "stan" / "version.hpp").read_text(encoding="utf-8")
+        return ".".join(re.findall(r"#define STAN_(?:MAJOR|MINOR) (\d+)", header))
+
     def check(self) -> None:
         """Say what stands in the way of any build."""
-        header = (self.home / "include" / "stan" / "version.hpp").read_text(encoding="utf-8")
-        stan = ".".join(re.findall(r"#define STAN_(?:MAJOR|MINOR) (\d+)", header))
-        _require_recent(
-            stan, f"httpstan {self.version}", "Run pip install 'cmdstanpy<2', or upgrade httpstan."
+        require_recent(
+            self.stan, f"httpstan {self.version}", "Run pip install 'cmdstanpy<2', or upgrade httpstan."
         )
 
-    @cached_property
+    @property
+    def _flags(self) -> list[str]:
+        return [*_FLAGS, *(f"-m{feature}" for feature in instructions.SETS[self.level])]
+
+    @property
     def _setup(self) -> list[str]:
-        with Workshop() as shop:
-            compiler = [shop.run(*self.compiler, "--version"), *self.compiler[1:]]
-        return [self.version, *compiler, *_FLAGS, _MAIN.read_text(encoding="utf-8")]
+        return [self.version, *_identity(self.compiler), *self._flags, _MAIN.read_text(encoding="utf-8")]
 
     def executable(self, program: Program) -> Path:
-        """Return where the program's executable is, or will be."""
-        # The executable finds TBB by its path, so each environment gets its own.
-        return building.target(
-            program.name, program.source, program.cpp, str(self.home / "lib"), *self._setup
-        )
+        """Return where the program's executable is, or will be. The library TBB lies beside it."""
+        return building.target(program.name, program.source, program.cpp, *self._setup)
+
+    def ready(self, name: str | Path) -> Path | None:
+        """Return a program's executable, if it needs no compiling."""
+        return path if (path := self.executable(self.program(name))).exists() else None
 
     @staticmethod
     def program(name: str | Path) -> Program:
@@ -220,7 +239,7 @@ class Embedded:
 
     @property
     def _compile(self) -> list[str]:
-        return [*self.compiler, *_FLAGS, f"-I{self.home / 'include'}", "-c"]
+        return [*self.compiler, *self._flags, f"-I{self.home / 'include'}", "-c"]
 
     def main(self, shop: Workshop) -> Path:
         """Return the compiled ``main``, which all programs share."""
@@ -232,7 +251,8 @@ class Embedded:
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable, compiling it (and ``main``, alongside) if need be."""
         program, lib = self.program(name), self.home / "lib"
-        links = [f"-L{lib}", "-Xlinker", "-rpath", "-Xlinker", str(lib), *(f"-l{one}" for one in _LIBRARIES)]
+        beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
+        links = [f"-L{lib}", f"-Wl,-rpath,{beside}", *(f"-l{one}" for one in _LIBRARIES)]
 
         def make(scratch: Path) -> None:
             here = {"cwd": scratch, "scratch": scratch}
@@ -245,5 +265,8 @@ class Embedded:
             (scratch / "model.cpp").write_bytes(program.cpp.encode() + code)
             shop.run(*self._compile, "model.cpp", **here)
             shop.run(*self.compiler, "model.o", main.result(), *links, "-o", program.name, **here)
+            for library in lib.glob("libtbb.*"):
+                if library.suffix != ".so":  # That one is for the linker.
+                    shutil.copy(library, scratch.parent)
 
         return shop.cached(self.executable(program), make, _message(program))

@@ -1,8 +1,8 @@
 """What goes into a run and what comes out."""
 
 import contextlib
+import functools
 import json
-import os
 import re
 import shutil
 import tempfile
@@ -33,6 +33,10 @@ STATS = {
 _INCLUDE = re.compile(r"^[ \t]*#include\s+([^<\s]+)[ \t]*$", re.MULTILINE)
 
 
+class Unstated(int):
+    """A default, which the same number from a user is not."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
     """Settings of the No-U-Turn sampler.
@@ -40,7 +44,8 @@ class Sampler:
     Parameters
     ----------
     chains, warmup, draws
-        Number of chains, and the iterations that each discards and keeps.
+        Number of chains, and the iterations that each discards and keeps. Unless ``draws`` is stated, a compartment
+        model samples until its checks pass with a margin, and keeps 2,400 draws in all.
     target_accept
         Stan's ``adapt_delta``. A compartment model raises the default towards 1 by itself if draws diverge.
     max_depth
@@ -53,7 +58,7 @@ class Sampler:
 
     chains: int = 4
     warmup: int = 140  # Below 150, Stan spends three quarters of it on one estimate of the scales.
-    draws: int = 1250
+    draws: int = Unstated(1250)
     target_accept: float = 0.85
     max_depth: int = 10
     cores: int | None = None
@@ -70,8 +75,15 @@ class Sampler:
 
     @property
     def _parallel(self) -> int:
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(self.chains, self.cores or available or 1)
+        return min(self.chains, self.cores or resources.cores())
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a warm-up would find. A run that is given it has none."""
+
+    step_size: float
+    variances: np.ndarray  # Stan's inverse metric
 
 
 @dataclass(frozen=True)
@@ -99,19 +111,26 @@ class Program:
         """Read a bundled program by name, or any program by path.
 
         With ``native``, ``x.native.stan`` takes the place of an included ``x.stan`` where it
-        exists, and brings ``x.hpp`` along.
+        exists, and brings any ``x.hpp`` along.
         """
-        path, headers = program if isinstance(program, Path) else resources.STAN / f"{program}.stan", []
+        if isinstance(program, str):
+            return _own(program, native)
+        headers: list[Path] = []
 
         def expand(file: Path) -> str:
             if native and file.suffix == ".stan" and (other := file.with_suffix(".native.stan")).exists():
-                headers.append(file.with_suffix(".hpp"))
+                headers.extend(filter(Path.exists, [file.with_suffix(".hpp")]))
                 file = other
             text = file.read_text(encoding="utf-8")
             return _INCLUDE.sub(lambda match: expand(resources.STAN / match[1]), text)
 
-        source = expand(path)
-        return cls(path.stem, source, "".join(map(expand, headers)))
+        source = expand(program)
+        return cls(program.stem, source, "".join(map(expand, headers)))
+
+
+@functools.cache
+def _own(name: str, native: bool) -> Program:
+    return Program.find(resources.STAN / f"{name}.stan", native=native)
 
 
 @contextlib.contextmanager

@@ -18,12 +18,47 @@ FORMAT_VERSION = 2
 
 Groups = dict[str, xr.Dataset]
 
+_LARGE = 500_000  # Elements. Only in such arrays is it worth saving bytes.
+_WIDENED = (
+    "read_as_float64"  # Marks an array that the file holds in single precision, which loses nothing of it.
+)
+
+
+def shortened(values: xr.DataArray) -> xr.DataArray:
+    """Round a large array to the seven digits of single precision, so that it takes half the room in a file."""
+    if values.size < _LARGE or not np.abs(values).max() < 1e38:
+        return values
+    return values.astype(np.float32).astype(float)
+
+
+def _packed(values: xr.DataArray) -> xr.DataArray:
+    """Choose how an array is stored. Compression is slow, so it is kept for whole numbers and repeated values."""
+    if values.size < _LARGE or values.dtype.kind not in "if":
+        return values
+    packed, flat = values.copy(deep=False), values.values.ravel()
+    packed.encoding = {}
+    if values.dtype.kind == "i" or len(np.unique(flat[:10_000])) < 5000:
+        packed.encoding = {"zlib": True, "complevel": 1, "shuffle": values.dtype.kind == "i"}
+    elif values.dtype == float:
+        with np.errstate(over="ignore"):
+            if np.array_equal(single := packed.astype(np.float32), values, equal_nan=True):
+                return single.assign_attrs({_WIDENED: 1})
+    return packed
+
+
+def _unpacked(group: xr.Dataset) -> xr.Dataset:
+    marked = [name for name, values in group.items() if values.attrs.pop(_WIDENED, None)]
+    return group.assign({name: group[name].astype(float) for name in marked})
+
 
 def write(path: PathLike, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
-    """Write the groups at full precision, atomically. If that fails, the error says where they are kept instead."""
+    """Write the groups with no loss, atomically. If that fails, the error says where they are kept instead."""
     root = xr.Dataset(attrs={"pystrat_version": __version__, **attrs, "format_version": FORMAT_VERSION})
     with signals.postponed():
-        content = netcdf.render({"": root, **groups})
+        packed = {
+            name: group.assign({key: _packed(group[key]) for key in group}) for name, group in groups.items()
+        }
+        content = netcdf.render({"": root, **packed})
         try:
             write_whole(path, content)
         except InputError as error:
@@ -48,7 +83,7 @@ def read(path: PathLike) -> tuple[Groups, dict[str, Any]]:
         netcdf.vet(Path(path))
         opened = xr.open_groups(path, engine="h5netcdf", decode_timedelta=False)
         try:
-            groups = {name.strip("/"): group.load() for name, group in opened.items()}
+            groups = {name.strip("/"): _unpacked(group.load()) for name, group in opened.items()}
         finally:
             for group in opened.values():
                 group.close()

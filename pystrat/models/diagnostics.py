@@ -1,5 +1,6 @@
 """Check a fit's draws, and say in plain words what is wrong."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core.errors import distrust
+from pystrat.core.resources import cores
 from pystrat.models import chains
 
 RHAT_LIMIT = 1.01
@@ -88,15 +90,21 @@ class Diagnostics:
 
 def convergence(posterior: xr.Dataset) -> xr.Dataset:
     """Return the worst R-hat and ESS of each quantity; elements that never vary are left out."""
+    jobs = {}
+    with ThreadPoolExecutor(cores()) as pool:
+        for name, draws in posterior.items():
+            values = draws.transpose(..., "chain", "draw").values
+            values = values.reshape(-1, *values.shape[-2:])
+            values = values[np.ptp(values, axis=(1, 2)) > 0]
+            if len(values):
+                blocks = np.array_split(
+                    values, -(-len(values) // 32)
+                )  # Small enough for the processor's cache.
+                jobs[str(name)] = pool.map(chains.rhat_and_ess, blocks)
     rows = {}
-    for name, draws in posterior.items():
-        values = draws.transpose(..., "chain", "draw").values
-        values = values.reshape(-1, *values.shape[-2:])
-        values = values[np.ptp(values, axis=(1, 2)) > 0]
-        if len(values):
-            blocks = np.array_split(values, -(-len(values) // 64))  # Small enough for the processor's cache.
-            rhat, bulk, tail = np.concatenate([chains.rhat_and_ess(block) for block in blocks], axis=1)
-            rows[str(name)] = [rhat.max(), bulk.min(), np.fmin.reduce(tail)]
+    for name, parts in jobs.items():
+        rhat, bulk, tail = np.concatenate(list(parts), axis=1)
+        rows[name] = [rhat.max(), bulk.min(), np.fmin.reduce(tail)]
     columns = zip(("rhat", "ess_bulk", "ess_tail"), np.reshape(list(rows.values()), (-1, 3)).T, strict=True)
     return xr.Dataset({name: ("quantity", column) for name, column in columns}, {"quantity": list(rows)})
 

@@ -4,6 +4,7 @@ matrix[A, W] reported = count_information(rough_reports, rough_seen, overdispers
 row_vector[W] all_reported = all_ages * reported, reported_score = columns_dot_product(reported, rough_miss);
 row_vector[W] trust = inv(1 + reporting_variance .* all_reported);  // what the reporting effect leaves of a week's say
 matrix[8 * A + 10, W] plan;
+vector[2] first_weeks;  // the slope and the curvature of the log-likelihood in the log of the first infectious
 {
   // The ages are set apart by all `information`, and their total by what is `trusted`.
   matrix[A, W] information = count_information(rough_size[1], rough_weight[1], overdispersion[1]);
@@ -53,7 +54,9 @@ matrix[8 * A + 10, W] plan;
 
   row_vector[W] rough_departure = shared_level - log(usual_scaling);
   matrix[2, W] missed = append_row(move[1, 1] * rough_departure - append_col(rough_departure[2:W], 0), move[2, 1] * rough_departure);
-  matrix[5, W] later = total_ahead(score, all_ages * trusted, surprise_size, move, missed, rough_response);
+  matrix[5, W + 1] filtered = total_ahead(score, all_ages * trusted, surprise_size, move, missed, rough_response);
+  matrix[5, W] later = filtered[:, 1:W];
+  first_weeks = [filtered[1, W + 1] - filtered[3, W + 1] * (log(first_scaling_prior[1]) - shared_level[1]), filtered[2, W + 1]]';
   row_vector[W] left = later[1], carry_gain = left .* later[3], level_gain = left .* later[4];
   matrix[A, W] gap_gain = diag_post_multiply(trusted, left .* square(rough_response[2]));
   row_vector[W] shared_offset = left .* (later[2] + rough_response[2] .* score) + sqrt(left) .* step_noise[A + 1]

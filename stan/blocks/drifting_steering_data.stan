@@ -12,6 +12,8 @@ matrix[A, P] rough_log_ratio;
 row_vector[W] rough_shared_level, rough_local;
 matrix[4, W] rough_response;
 matrix[A, W] rough_reports, rough_seen, rough_miss;  // the first stream by week of report
+real rough_log_seed;                         // the first infections, over what their prior expects
+real rough_seed_sd;                          // 0 if there are none
 int<lower=1> rough_lags;
 vector[rough_lags] rough_delay;
 int<lower=0> quiet_weeks;                    // those in which imports matter

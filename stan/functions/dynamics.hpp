@@ -1,5 +1,5 @@
 // run_epidemic() of dynamics.stan with its derivatives written out. Tests hold both value and gradient to Stan's.
-#include functions/feedback.hpp
+#include functions/level.hpp
 
 namespace native {
 

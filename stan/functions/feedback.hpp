@@ -1,103 +1,123 @@
-// steered_level() of feedback.stan, forwards and backwards; d_x is the adjoint of x.
-#include functions/step.hpp
+// blocks/drifting_feedback.stan and drifting_reporting.stan on whole arrays, under the same names.
+#include functions/filters.hpp
 
 namespace native {
 
-// The parts of one column of the plan, or of its adjoint.
-struct Plan {
-  double *wanted, *own, *drain, *vote, *pull, *age_offset, *gap_gain, *move;
-  double &carry_gain, &level_gain, &slope_gain, &shared_offset, &learned, &usual;
-  Plan(double* p, int A)
-      : wanted(p), own(p + A), drain(p + 2 * A), vote(p + 3 * A), pull(p + 4 * A), age_offset(p + 5 * A),
-        gap_gain(p + 6 * A), move(p + 7 * A + 6), carry_gain(p[7 * A]), level_gain(p[7 * A + 1]),
-        slope_gain(p[7 * A + 2]), shared_offset(p[7 * A + 3]), learned(p[7 * A + 4]), usual(p[7 * A + 5]) {}
+inline Array count_information(Array size, Array weight, Array overdispersion) {
+  return weight / (overdispersion * overdispersion + 1 / size);
+}
+
+inline Array handed_back(Array reported, Array share, double after_the_end) {
+  Array sum = share.part(0) * reported;
+  for (int lag = 1; lag < share.rows; ++lag) sum = sum + share.part(lag) * later(reported, lag, after_the_end);
+  return sum;
+}
+
+inline Array softly_positive(Array x) { return (x + sqrt(x * x + 0.02)) / 2.01; }
+
+// What the first stream's counts say of each week.
+struct Reports {
+  Array reported, score, trust;
+  Reports(Array size, Array seen, Array miss, Array overdispersion, Array variance)
+      : reported(count_information(size, seen, overdispersion)), score(total(reported * miss)),
+        trust(1 / (1 + variance * total(reported))) {}
 };
 
-struct Groups {
-  int A, S, K, n;
-  const int* age;
-  const double *share, *least_pool;
-  Lanes days_weight, pool_weight;
-};
+// The columns of `some` at their `places` among W, counted from 1, and `fill` elsewhere.
+inline Array scattered(Array some, const std::vector<int>& places, int W, double fill) {
+  const Array all(some.rows, W, false);
+  all.values() = fill;
+  for (size_t i = 0; i < places.size(); ++i) all.values().col(places[i] - 1) = some.values().col(i % some.cols);
+  return all;
+}
 
-// One week's step, with what the way back needs of it.
-struct Feedback {
-  const Lanes by_group;
-  const Table<> by_age;
-  double *days = by_group.column(0), *pool = by_group.column(1), *reach = by_group.column(2), *root = by_group.column(3);
-  double *exposure = by_age[0], *gap = by_age[1], *lacking = by_age[2], *stepped = by_age[3];
-  double carry = 1e-30, mean_lacking = 0, voted = 0, departure = 0, slope, next_slope, surprise = 0, shared_step;
-
-  // Moves `level` on. The slope comes after its ages.
-  Feedback(const Groups& g, const Plan& plan, const Period& period, const Pack* x, double* level)
-      : by_group(Lanes(g.n, 4).clear()), by_age(zeros(g.A, 4)) {
-    const int A = g.A, n = g.n;
-    for (int k = 0; k < g.K; ++k) EACH_PACK
-      by_group[0][i] += g.days_weight[k][i] * x[k * n + i], by_group[1][i] += g.pool_weight[k][i] * x[k * n + i];
-    for (int s = 0; s < g.S; ++s) {
-      carry += days[s];
-      days[s] += g.share[s] * plan.own[g.age[s]], pool[s] -= g.share[s] * plan.drain[g.age[s]];
-      root[s] = std::sqrt(pool[s] * pool[s] + g.least_pool[s] * g.least_pool[s]);
-    }
-    multiply(period.contacts, by_group[0], g.S, by_group[2]);
-    for (int s = 0; s < g.S; ++s) exposure[g.age[s]] += (pool[s] + root[s]) * reach[s] / 2;
-    for (int a = 0; a < A; ++a) {
-      gap[a] = plan.wanted[a] - std::log(exposure[a] += 1e-30);
-      mean_lacking += plan.vote[a] * (lacking[a] = gap[a] - level[a]);
-      departure += (level[a] - plan.usual) / A;
-    }
-    slope = level[A], next_slope = plan.move[1] * departure + plan.move[3] * slope;
-    double moved = plan.usual + plan.move[0] * departure + plan.move[2] * slope;
-    for (int a = 0; a < A; ++a)
-      moved -= (stepped[a] = level[a] + plan.pull[a] * (lacking[a] - mean_lacking) + plan.age_offset[a]) / A;
-    for (int a = 0; a < A; ++a) {
-      voted += plan.vote[a] * (stepped[a] += moved);
-      surprise += plan.gap_gain[a] * (gap[a] - stepped[a]);
-    }
-    surprise += plan.shared_offset - plan.carry_gain * std::log(carry) - plan.level_gain * voted - plan.slope_gain * next_slope;
-    for (int a = 0; a < A; ++a) level[a] = stepped[a] + surprise;
-    shared_step = moved + surprise, level[A] = next_slope + plan.learned * surprise;
+template <typename Scalar>
+auto steering_plan(
+    Array step_noise, Array reporting_variance, Array age_variance, Array age_step_sd, Array overdispersion,
+    Array importation, Array ratio, Array weekly_log_ratio, Array more_infected, Array log_chance, Array log_usual,
+    Array move, Array surprise_size, double log_first, const std::vector<Eigen::MatrixXd>& rough_size,
+    const std::vector<Eigen::MatrixXd>& rough_weight, const std::vector<Eigen::MatrixXd>& rough_wanted,
+    Array rough_age_level, Array rough_offset, Array rough_own, Array rough_drain, Array rough_carry,
+    Array rough_log_chance, Array rough_share, int chances, int rough_ratios, Array rough_mixing, Array rough_reach,
+    const std::vector<Eigen::MatrixXd>& rough_depleted, Array rough_shared_level, Array rough_local,
+    Array rough_response, Array rough_reports, Array rough_seen, Array rough_miss, Array rough_delay,
+    const std::vector<int>& quiet, Array rough_total, Array rough_imported, std::ostream*) {
+  const int A = ratio.rows, W = ratio.cols;
+  const Reports reports(rough_reports, rough_seen, rough_miss, overdispersion.part(0), reporting_variance);
+  Array information = count_information(rough_size[0], rough_weight[0], overdispersion.part(0));
+  Array trusted = information * handed_back(reports.trust, rough_delay, 1), evidence = information * Array(rough_wanted[0]);
+  Array score = handed_back(reports.trust * reports.score, rough_delay, 0) * rough_local;
+  for (size_t s = 1; s < rough_size.size(); ++s) {
+    const Array more = count_information(rough_size[s], rough_weight[s], overdispersion.part(s)), asked = rough_wanted[s];
+    information = information + more, trusted = trusted + more, evidence = evidence + more * asked;
+    score = score + total(more * (asked - rough_age_level));
+  }
+  if (!quiet.empty()) {
+    const Array left = scattered(rough_total, quiet, W, 1) - importation * scattered(rough_imported, quiet, W, 0) / ratio;
+    const Array at_home = log(softly_positive(left)) * scattered(1, quiet, W, 0);
+    evidence = evidence + information * at_home, score = score + total(trusted * at_home);
   }
 
-  // Turns d_level into that of the week before. It overwrites what it has used.
-  void backward(const Groups& g, const Plan& plan, const Period& period, double d_shared, double* d_level,
-                const Plan& d_plan, Pack* d_x, double* d_school) const {
-    const int A = g.A, n = g.n;
-    double *d_gap = d_plan.wanted, d_surprise = d_shared + plan.learned * d_level[A], d_moved = d_shared, d_mean_lacking = 0;
-    for (int a = 0; a < A; ++a) d_surprise += d_level[a];
-    const double d_next_slope = d_level[A] - d_surprise * plan.slope_gain;
-    d_plan.learned = d_level[A] * surprise, d_plan.shared_offset = d_surprise, d_plan.slope_gain = -d_surprise * next_slope;
-    d_plan.carry_gain = -d_surprise * std::log(carry), d_plan.level_gain = -d_surprise * voted;
-    for (int a = 0; a < A; ++a) {
-      d_plan.gap_gain[a] = d_surprise * (gap[a] - stepped[a]);
-      d_moved += d_level[a] -= d_surprise * (plan.gap_gain[a] + plan.level_gain * plan.vote[a]);
+  Array wanted = rough_offset + weekly_log_ratio, age_level = rough_age_level, shared_level = rough_shared_level;
+  if (chances + rough_ratios > 0) {
+    Array needed = rough_log_chance - log_chance;
+    if (rough_ratios) {
+      Array exposure = product(rough_mixing, (rough_carry + rough_own) * ratio) / (ratio * rough_reach), pool = 1;
+      for (size_t p = 0; p < rough_depleted.size(); ++p) pool = pool - more_infected.part(p * A, A) * Array(rough_depleted[p]);
+      exposure = log(rough_depleted.empty() ? exposure : exposure * softly_positive(pool));
+      needed = needed - exposure, wanted = wanted + exposure;
     }
-    for (int a = 0; a < A; ++a) {
-      d_plan.age_offset[a] = d_level[a] -= d_moved / A;
-      d_plan.pull[a] = d_level[a] * (lacking[a] - mean_lacking), d_mean_lacking -= d_level[a] * plan.pull[a];
-    }
-    const double d_departure = d_moved * plan.move[0] + d_next_slope * plan.move[1];
-    d_plan.move[0] = d_moved * departure, d_plan.move[1] = d_next_slope * departure;
-    d_plan.move[2] = d_moved * slope, d_plan.move[3] = d_next_slope * slope;
-    d_plan.usual = d_moved - d_departure, d_level[A] = d_moved * plan.move[2] + d_next_slope * plan.move[3];
-    for (int a = 0; a < A; ++a) {
-      const double d_lacking = d_level[a] * plan.pull[a] + d_mean_lacking * plan.vote[a];
-      d_plan.vote[a] = d_mean_lacking * lacking[a] - d_surprise * plan.level_gain * stepped[a];
-      d_gap[a] = d_lacking + d_surprise * plan.gap_gain[a], d_level[a] += d_departure / A - d_lacking;
-    }
-    for (int s = 0; s < g.S; ++s) {
-      const double d_reach = -d_gap[g.age[s]] / exposure[g.age[s]] * (pool[s] + root[s]) / 2;
-      pool[s] = d_reach * reach[s] / root[s], reach[s] = d_reach;  // now d_pool and d_reach
-    }
-    if (d_school) multiply(period.school, by_group[2], g.S, by_group[3]), *d_school += dot(by_group[3], by_group[0], n);
-    multiply(period.transposed, by_group[2], g.S, by_group[0]);  // now d_days
-    for (int s = 0; s < g.S; ++s) {
-      d_plan.own[g.age[s]] += g.share[s] * days[s], d_plan.drain[g.age[s]] -= g.share[s] * pool[s];
-      days[s] -= d_surprise * plan.carry_gain / carry;
-    }
-    for (int k = 0; k < g.K; ++k) EACH_PACK
-      d_x[k * n + i] += g.days_weight[k][i] * by_group[0][i] + g.pool_weight[k][i] * by_group[1][i];
+    const Array common = total(rough_share * needed);
+    needed = needed - common, wanted = wanted + common, shared_level = shared_level + common;
+    age_level = age_level + needed, evidence = evidence + information * needed;
   }
-};
+  const Array filtered = ages_ahead(evidence, information, age_step_sd * age_step_sd);
+  const Array precision = filtered.part(0, A), ahead = filtered.part(A, A) / precision;
+
+  // age_plan()
+  const Array loose = 1 / (precision * age_variance + 1), say = loose * precision, pull = say * age_variance;
+  const Array own_noise = sqrt(loose) * step_noise.part(0, A), all_say = total(say), all_ahead = total(precision);
+  const Array root = sqrt(all_say / all_ahead), together = total(precision * own_noise) / (all_ahead * root * (1 + root));
+  const Array vote = say / all_say, age_offset = (own_noise + pull * together) * sqrt(age_variance);
+
+  const Array departure = shared_level - log_usual;
+  const Array f11 = entry(move, 0), f12 = entry(move, 1), f21 = entry(move, 2), f22 = entry(move, 3);
+  const Array missed = joined(f11 * departure - later(departure, 1, 0), f21 * departure);
+  const Array after = total_ahead(score, total(trusted), surprise_size, move, missed, rough_response);
+  const Array left = after.part(0), carry_gain = left * after.part(2), level_gain = left * after.part(3);
+  const Array by_level = rough_response.part(1), gap_gain = trusted * (left * by_level * by_level);
+  const Array shared_offset = left * (after.part(1) + by_level * score) + sqrt(left) * step_noise.part(A)
+                              - total(gap_gain * (ahead - age_level)) + carry_gain * log(total(ratio * rough_carry))
+                              + level_gain * (total(vote * age_level) + shared_level);
+  const Array log_jacobian = (total(log(loose)) + A * log(age_variance) + log(left)) / 2 - log(root);
+
+  const Array moving = scattered(0, {1}, W, 1), usual = moving * log_usual + (1 - moving) * log_first;
+  return std::make_tuple(
+      stacked<Scalar>(W, {ahead + wanted, rough_own * ratio, rough_drain * ratio, vote, pull, age_offset, gap_gain,
+                          carry_gain, level_gain, left * after.part(4), shared_offset, surprise_size.part(1), usual,
+                          moving * f11, moving * f21, moving * f12, moving * f22, log_chance}),
+      stacked<Scalar>(W, {after.part(5) - after.part(7) * (log_first - shared_level), after.part(6), log_jacobian}));
+}
+
+template <typename Scalar>
+auto reporting_effect(Array reports, Array noise, Array variance, Array overdispersion, Array rough_reports,
+                      Array rough_seen, Array rough_miss, std::ostream*) {
+  const Reports counts(rough_reports, rough_seen, rough_miss, overdispersion, variance);
+  const Array left = variance * counts.trust;
+  const Array wanted = counts.score - total(counts.reported * log(reports / rough_reports + 1e-3));
+  return stacked<Scalar>(reports.cols, {left * wanted + sqrt(left) * noise, log(left)});
+}
 
 }  // namespace native
+
+template <typename First, typename... Rest>
+auto steering_plan(const First& first, const Rest&... rest) {
+  native::Scope<First> scope;
+  return native::steering_plan<stan::scalar_type_t<First>>(first, rest...);
+}
+
+template <typename First, typename... Rest>
+auto reporting_effect(const First& first, const Rest&... rest) {
+  native::Scope<First> scope;
+  return native::reporting_effect<stan::scalar_type_t<First>>(first, rest...);
+}

@@ -50,11 +50,12 @@ row_vector handed_back(row_vector reported, data vector share, data real after_t
  * @param response  by week: how the log infections, and then the next week's log infectious, respond to the first
  *                  two of the state (four rows)
  * @return          by week: the surprise's remaining variance, what the later weeks want of it, and by how much less
- *                  for each unit of the three parts of the state
+ *                  for each unit of the three parts of the state. A last column has what all weeks say of the first
+ *                  infectious: h1, p11 and p12.
  */
 matrix total_ahead(row_vector score, row_vector information, matrix sizes, matrix move, matrix missed, data matrix response) {
   int W = cols(score);
-  matrix[5, W] result;
+  matrix[5, W + 1] result;
   real f11 = move[1, 1], f12 = move[1, 2], f21 = move[2, 1], f22 = move[2, 2];
   row_vector[W] precision = inv(sizes[1]);
   // The log-likelihood of the weeks to come is linear (h) and quadratic (p) in the state.
@@ -90,6 +91,7 @@ matrix total_ahead(row_vector score, row_vector information, matrix sizes, matri
     h2 = fma(k2, pushed, n2 + seen);
     h3 = fma(k3, pushed, n3);
   }
+  result[:, W + 1] = [h1, p11, p12, 0, 0]';
   return result;
 }
 

@@ -8,7 +8,7 @@
 real counts_lpmf(data array[] int count, vector expected, real overdispersion, data array[] int width) {
   vector[size(count)] mu = expected + 1e-9;
   real phi = inv_square(overdispersion);
-  real total = neg_binomial_2_lupmf(count | mu, phi);
+  real total = noise_log_lik(count, mu, phi);
   for (i in 1:size(count)) {
     if (width[i] > 0) {
       // Each probability is a simple multiple of the one before, so the interval's sum nests.

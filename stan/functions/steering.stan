@@ -2,13 +2,6 @@
  * Sampling tricks that give the sampler nearly a standard normal to explore. They never change the posterior.
  */
 
-/** Shift and stretch the sampler's coordinates. The first cols(loading) of them move all that go with them. */
-vector unwhitened(vector free, data vector shift, data matrix loading) {
-  vector[rows(free)] moved = shift + loading * head(free, cols(loading));
-  if (rows(free) > cols(loading)) moved[(cols(loading) + 1):] += free[(cols(loading) + 1):];
-  return moved;
-}
-
 /**
  * A ratio cannot pass the wall at which the susceptible run out, and the density falls ever more steeply before
  * it. Slowing the coordinate down there moves the wall far away. Returns the coordinates and the log Jacobians.

@@ -113,4 +113,13 @@ def test_derived_quantities_are_the_same_in_both_engines(small_fit):
 
 def test_no_other_twin_ships():
     twins = {path.name for path in resources.STAN.rglob("*.*.stan")}
-    assert twins == {"dynamics.native.stan", "delay.native.stan"}
+    compared = (
+        "dynamics",
+        "delay",
+        "noise",
+        "whitening",
+        "feedback",
+        "drifting_feedback",
+        "drifting_reporting",
+    )
+    assert twins == {f"{name}.native.stan" for name in compared}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +39,7 @@ def _is_data(row: list[str]) -> bool:
     )
 
 
+@lru_cache(maxsize=16384)
 def _kind(cell: str) -> str:
     if numerals.is_number(cell) or numerals.is_blank(cell):
         return "number"

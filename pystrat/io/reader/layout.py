@@ -104,13 +104,11 @@ def time_kind(column: Column) -> str | None:
     measured = column.named(words.COUNT) or column.named(words.RATE) or column.named(words.POPULATION)
     if column.named(words.AGE) or not column.used:
         return None
-    if share(column, lambda cell: time_labels.is_time(cell) and time_labels.dates(cell)) > 0.6:
-        return "date"
-    weeks = [time_labels.week(cell) for cell in column.sample if time_labels.is_time(cell)]
-    if share(column, time_labels.is_time) > 0.6 and (named_week or any(week and week[2] for week in weeks)):
-        return "week"
-    if share(column, time_labels.is_time) > 0.6:
-        return "month"
+    if any(map(time_labels.is_time, column.sample)) and share(column, time_labels.is_time) > 0.6:
+        if share(column, lambda cell: time_labels.is_time(cell) and time_labels.dates(cell)) > 0.6:
+            return "date"
+        weeks = [time_labels.week(cell) for cell in column.sample if time_labels.is_time(cell)]
+        return "week" if named_week or any(week and week[2] for week in weeks) else "month"
     if (
         (named_week or named_date)
         and not measured
@@ -119,8 +117,7 @@ def time_kind(column: Column) -> str | None:
         return "date"
     if named_week and not measured and share(column, is_week_number) > 0.6:
         return "week"
-    years = share(column, time_labels.is_year) > 0.9
-    if years and not measured and (named_date or column.named(words.YEAR)):
+    if not measured and (named_date or column.named(words.YEAR)) and share(column, time_labels.is_year) > 0.9:
         return "year"
     for kind, pattern in (("month", words.MONTH), ("day", words.DAY)):
         if pattern.fullmatch(words.spaced(column.name)):

@@ -84,7 +84,8 @@ def solve(
     local = np.maximum(local, 1e-25)
     plan = np.concatenate([np.log(local), own_days * total, total * pool_response(epidemic)[:, 0] / 2], 2)
     log_scaling, worst, left = np.zeros_like(local), np.zeros(len(local)), np.arange(len(local))
-    for _ in range(_ROUNDS):
+    last, gain = np.zeros_like(local), np.ones((*local.shape[:2], 1))
+    for done in range(_ROUNDS):
         some = paths[left].changed(plan=plan[left])
         log_scaling[left], (infections, days) = run_with_scaling(epidemic, some, measures, steps)
         with np.errstate(all="ignore"):
@@ -96,7 +97,19 @@ def solve(
             # The week's own infections amplify a change of the scaling, so their part is taken off.
             own = np.minimum(own_days[left][..., strata.age] * infections, 0.9 * days)
             echo = _reach(epidemic, contacts, own * miss[..., strata.age]) / (reach + 1e-300)
-        plan[left, :, :size] += np.clip(miss - echo, -0.5, 0.5)
+        step = np.clip(miss - echo, -0.5, 0.5)
+        if done > 1:
+            # Where the last correction left a share of a week's miss, the next is larger by as much. That can be
+            # told only in a week whose correction was larger than those before it.
+            before = (last[left] ** 2).sum(axis=2)
+            share = (
+                (step * last[left]).sum(axis=2)
+                / (before + _CLOSE**2 / 100)
+                * (before >= 0.9 * before.cumsum(axis=1))
+            )
+            gain[left] = np.clip(gain[left] / (1 - np.clip(share, -1, 0.75))[..., None], 1, 5)
+        last[left] = step
+        plan[left, :, :size] += np.clip(gain[left] * step, -0.5, 0.5)
         worst[left] = np.where((infections >= 0).all(axis=(1, 2)), np.abs(miss).max(axis=(1, 2)), np.inf)
         if not (left := left[(worst[left] >= _CLOSE) & np.isfinite(worst[left])]).size:
             break

@@ -172,7 +172,7 @@ def linearised(epidemic: Epidemic, observed: xr.Dataset, guess: xr.Dataset) -> d
     local = np.maximum(matching.local_share(epidemic, path, days)[0], 0.02).T
 
     # The exposure, as steered_level() works it out.
-    days_weight, pool_weight = running.feedback_weights(epidemic)
+    days_weight, pool_weight = epidemic.feedback_weights
     carry, pool = ((people * weight[strata.age]).sum(axis=2) for weight in (days_weight, pool_weight))
     own = np.maximum(strata.merge(days[0] - carry, 1), 1e-12)
     drain = infections * transmission.pool_response(epidemic)[:, 0] / 2
@@ -190,6 +190,7 @@ def linearised(epidemic: Epidemic, observed: xr.Dataset, guess: xr.Dataset) -> d
     # Imports matter in a week if ten times the rough fit's would be a fiftieth of an age's infections.
     quiet = np.flatnonzero((local < 0.998).any(axis=0))
     mixing = epidemic.constant["contacts"].values / epidemic.population + 1e-30
+    seeded = epidemic.constant["seed_cases"].values @ ratio[0]
     return {
         "quiet_weeks": len(quiet),
         "quiet": quiet + 1,
@@ -212,6 +213,8 @@ def linearised(epidemic: Epidemic, observed: xr.Dataset, guess: xr.Dataset) -> d
         "rough_drain": (drain / ratio).T,
         "rough_carry": (strata.merge(carry, 1) / ratio).T + 1e-30,
         "rough_response": response,
+        "rough_log_seed": np.log((one["initial_infections"].values.sum() + 1e-300) / (seeded + 1e-300)),
+        "rough_seed_sd": epidemic.priors.seed_sd * bool(seeded),
         "rough_local": part[0, 0] * (local * infections.T).sum(axis=0) / (infections.sum(axis=1) + 1e-300),
         **reports,
     }

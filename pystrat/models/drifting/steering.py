@@ -21,6 +21,7 @@ from pystrat.models.result import labelled
 
 _DENSE = 320  # Up to so many parameters are all whitened together; beyond that, it would cost too much.
 _JUMP_START = 2.0
+_SEED = 5  # The place of the first infections' noise in ``single_free``.
 _ROOM = 2.5  # The first guess keeps the ratios this many times below those at which the susceptible run out.
 
 
@@ -103,6 +104,7 @@ def steered_data(constant: xr.Dataset, observed: xr.Dataset) -> dict[str, Any]:
     origin = np.zeros(size)
     noise = np.zeros(size, bool)
     noise[where["step_free"]] = np.tile(np.arange(data["A"] + 4) < data["A"] + 2, data["W"])
+    noise[_SEED] = True
     shift, loading = origin.copy(), np.eye(size, leading)
     # From 0 the climb would not feel a jump, and would settle for a rougher drift.
     shift[where["step_free"]][data["A"] + 2 :: data["A"] + 4] = _JUMP_START

@@ -81,40 +81,43 @@ def stable_run(
     return found
 
 
-def adaptive_infections(epidemic: Epidemic, one: Paths) -> np.ndarray:
-    """Return one draw's infections (time, stratum) by SciPy's adaptive solver."""
+def adaptive_infections(epidemic: Epidemic, paths: Paths) -> np.ndarray:
+    """Return some draws' infections (draw, time, stratum) by SciPy's adaptive solver."""
     system, strata = epidemic.system, epidemic.strata
     routes, spreading, places = system.of_kind("route"), system.of_kind("spread"), np.eye(system.size)
     force = np.eye(len(system.forces))
     spreads = force[[system.edges[edge].owner for edge in spreading]]
     drives = force[[system.force_of[system.edges[edge].owner] for edge in routes]].T
     effect = np.c_[places[system.target] - places[system.source], np.isin(range(len(system.edges)), routes)]
-    rates = (epidemic.rates_with(one.numbers) + epidemic.dose_rates[None])[0][:, strata.age]
+    rates = (epidemic.rates_with(paths.numbers) + epidemic.dose_rates[None])[:, :, strata.age]
+    contacts, imported = (
+        drawn_contacts(epidemic, paths)[0],
+        paths.imports[:, None, None] * epidemic.import_force,
+    )
 
     def change(_: float, flat: np.ndarray, rate: np.ndarray, transmission: np.ndarray) -> np.ndarray:
-        flow = flat.reshape(len(rate), -1)[:, system.source] * rate
-        flow[:, routes] *= (
-            transmission @ flow[:, spreading] @ spreads @ drives + one.imports * epidemic.import_force
-        )
+        flow = flat.reshape(len(paths), len(strata.age), -1)[..., system.source] * rate
+        flow[..., routes] *= transmission @ (flow[..., spreading] @ spreads @ drives) + imported
         return (flow @ effect).ravel()
 
-    people, found = one.start[0, strata.age] * strata.share[:, None], []
-    for time, contacts in enumerate(drawn_contacts(epidemic, one)[0][0]):
-        transmission = np.exp(one.plan[0, time, strata.age, None]) * contacts
-        state = np.c_[people, np.zeros(len(people))]
-        options = {"args": (rates[time], transmission), "rtol": 1e-6, "atol": 1e-9}
+    people, found = paths.start[:, strata.age] * strata.share[:, None], []
+    for time in range(len(epidemic.times)):
+        transmission = np.exp(paths.plan[:, time, strata.age, None]) * contacts[:, time]
+        state = np.pad(people, ((0, 0), (0, 0), (0, 1)))
+        options = {"args": (rates[:, time], transmission), "rtol": 1e-6, "atol": 1e-9}
         state = (
             integrate.solve_ivp(change, (0, epidemic.days), state.ravel(), **options)
             .y[:, -1]
             .reshape(state.shape)
         )
-        people = state[:, :-1]
-        found.append(state[:, -1])
-    return np.array(found)
+        people = state[..., :-1]
+        found.append(state[..., -1])
+    return np.stack(found, axis=1)
 
 
 def error(epidemic: Epidemic, paths: Paths) -> float:
     """Return the largest error in the infections of the hardest draws, against the adaptive solver."""
     paths = paths[hardest(epidemic, paths)]
-    theirs = np.array([adaptive_infections(epidemic, one) for one in paths.chunks(1)])
-    return _error(run(epidemic, paths, [epidemic.system.infections()])[0], theirs)
+    return _error(
+        run(epidemic, paths, [epidemic.system.infections()])[0], adaptive_infections(epidemic, paths)
+    )

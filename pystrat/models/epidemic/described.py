@@ -166,6 +166,15 @@ class Epidemic:
         """How much each person (age, state) adds to the forces of infection."""
         return self._on_states(self.system.of_kind("spread"))
 
+    @cached_property
+    def feedback_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """A person's (age, state) infectious days in the coming period, and mean susceptibility in it."""
+        days, pool = (
+            self.course.outlook(self.rates, weights, self.days)
+            for weights in (self.infectiousness, self.susceptibility)
+        )
+        return days, pool / self.days
+
     def _on_states(self, edges: Sequence[int]) -> np.ndarray:
         return self.rates[:, edges] @ np.eye(self.system.size)[self.system.source[edges]]
 

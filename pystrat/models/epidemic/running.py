@@ -159,7 +159,7 @@ class Layout:
         contacts, contacts_of = _sets(np.stack(epidemic.contacts, axis=1)[times])
         rates, rate_of = _sets((epidemic.dose_rates + stays * epidemic.rates)[times])
         on_edges, on_states = system.weights(self.measures)
-        days_weight, pool_weight = feedback_weights(epidemic)
+        days_weight, pool_weight = epidemic.feedback_weights
         return {
             "A": len(epidemic.ages),
             "W": len(rate_of),
@@ -190,15 +190,6 @@ class Layout:
             "pool_weight": pool_weight[strata.age][:, self.states],
             "least_pool": least_pool(epidemic),
         }
-
-
-def feedback_weights(epidemic: Epidemic) -> tuple[np.ndarray, np.ndarray]:
-    """Return a person's (age, state) infectious days in the coming period, and mean susceptibility in it."""
-    days, pool = (
-        epidemic.course.outlook(epidemic.rates, weights, epidemic.days)
-        for weights in (epidemic.infectiousness, epidemic.susceptibility)
-    )
-    return days, pool / epidemic.days
 
 
 def least_pool(epidemic: Epidemic) -> np.ndarray:

@@ -128,15 +128,10 @@ class Fit(Result):
 
     def waves(self) -> dict[str, tuple[str, str]]:
         """Split the weeks at each trough of the cases that lies at most half as high as the peaks on both sides."""
-        from scipy.signal import find_peaks
-
         expected, time = self.posterior[f"expected_{self.streams[0]}"], self.rt().dims[-1]
         weeks = [str(label)[:10] for label in self.posterior[time].values]
         total = expected.sum("age").median(["chain", "draw"]).values
-        troughs, _ = find_peaks(
-            -np.log(total + 1), prominence=np.log(2), distance=8 if time == "week" else 56
-        )
-        cuts = [0, *(troughs + 1), len(weeks)]
+        cuts = [0, *(trough + 1 for trough in _troughs(total + 1, 8 if time == "week" else 56)), len(weeks)]
         return {f"wave {n}": (weeks[a], weeks[b - 1]) for n, (a, b) in enumerate(pairwise(cuts), start=1)}
 
     def contributions(self, *, waves: Waves | None = None, share: bool = False) -> xr.DataArray:
@@ -257,6 +252,24 @@ class SEIRSFit(Fit):
 
 
 RESULT = Fit
+
+
+def _troughs(values: np.ndarray, apart: int) -> list[int]:
+    """Find the lowest points within ``apart`` places, from which the values double on both sides before they fall lower.
+
+    SciPy's ``find_peaks`` does this too, but takes half a second to import.
+    """
+
+    def doubles(side: np.ndarray) -> bool:
+        return bool(side[: np.argmax(np.r_[side < side[0], True])].max() >= 2 * side[0])
+
+    found: list[int] = []
+    for at in np.argsort(values[1:-1], kind="stable") + 1:
+        if values[at] <= min(values[at - 1], values[at + 1]) and all(
+            abs(at - other) >= apart for other in found
+        ):
+            found.append(int(at))
+    return sorted(at for at in found if doubles(values[at:]) and doubles(values[at::-1]))
 
 
 def sum_waves(counts: xr.DataArray, waves: Waves) -> xr.DataArray:

@@ -10,7 +10,7 @@ from pystrat import __version__, engine
 from pystrat.core.errors import InputError, distrust
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
-from pystrat.io.store import Groups
+from pystrat.io.store import Groups, shortened
 from pystrat.models.drifting import cut, least_squares
 from pystrat.models.epidemic import accuracy, ascertainment, observation, streams, transmission
 from pystrat.models.epidemic.described import Epidemic
@@ -69,12 +69,14 @@ def _fit(
     else:
         posterior = observation.derive(epidemic, parameters)
     warn_of_integrator(epidemic.constant)
+    counts = [name for name in posterior if name == "infections" or str(name).startswith("expected_")]
+    posterior = posterior.assign({name: shortened(posterior[name]) for name in counts})
     groups |= {
         "constant_data": epidemic.constant,
         "observed_data": observed,
         "posterior": posterior,
         "posterior_predictive": observation.predict(constant, posterior, random),
-        "log_likelihood": observation.log_likelihood(constant, observed, posterior),
+        "log_likelihood": observation.log_likelihood(constant, observed, posterior).map(shortened),
     }
     if named := ascertainment.named(constant, ratios[None]):
         groups["prior"] = xr.Dataset(named)

@@ -1,6 +1,8 @@
 """Run either program's sampler, and run it again where the checks ask for that."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +15,7 @@ from pystrat.core.errors import EngineError
 from pystrat.engine import Run, Sampler
 from pystrat.engine.density import packed, unpacked
 from pystrat.engine.progress import say
-from pystrat.engine.types import Arrays
+from pystrat.engine.types import Arrays, Unstated
 from pystrat.models import diagnostics
 from pystrat.models.constant import program as constant_program
 from pystrat.models.constant import steering as constant_steering
@@ -23,16 +25,13 @@ from pystrat.models.drifting import steering as drifting_steering
 from pystrat.models.epidemic import accuracy
 from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.epidemic.running import Paths
+from pystrat.models.general.lengthening import KEPT, length, lengthened, thinned, tuning
 from pystrat.models.result import sample_stats
 
 _CAREFUL = (0.97, 0.995, 0.999)  # target_accept after divergences
 # With so many weeks of unknown Rt some draws nearly always diverge, so the first run is careful already.
 _SPARSE = 8
-# With fewer effective draws, some element misses the check of R-hat by chance.
-_AIM = 2 * diagnostics.ESS_LIMIT
-_LONGEST = 8  # Of one run, as a multiple of the draws that are asked for.
-# Up to this R-hat, a run that is too short is added to. Beyond it, a chain may have been stuck.
-_AGREED = 1.03
+_LONGEST = 4, 16, 16  # Of each try, as a multiple of the draws that are kept.
 
 
 @dataclass(frozen=True)
@@ -75,13 +74,34 @@ def run_chains(name: str, data: dict[str, Any], sampler: Sampler, seed: int) -> 
     return starting(0.1)  # Some point gave an epidemic too wild to follow.
 
 
+def _points(name: str, data: dict[str, Any], run: Run) -> np.ndarray:
+    """Return where the sampler was (chain, draw, value)."""
+    points = packed(run.variables, PROGRAMS[name].shapes(data))
+    return points.reshape(length(run), -1, data["D"]).swapaxes(0, 1)
+
+
+def _go_on(name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Run, count: int) -> Run:
+    """Draw more from where each chain ended."""
+    points, shapes = _points(name, data, run), PROGRAMS[name].shapes(data)
+    if sampler.progress and length(run) * sampler.chains >= KEPT:
+        say(f"Adding {count} draws to each chain, for the checks to pass with a margin ...")
+    return engine.sample(
+        name,
+        data,
+        sampler=dataclasses.replace(sampler, draws=max(count, 2)),
+        seed=(seed + length(run)) % 2**32,
+        inits=[unpacked(point, shapes) for point in points[:, -1]],
+        tuning=tuning(run, points, hasten=sampler.target_accept <= Sampler().target_accept),
+    )
+
+
 def sample(
     constant: xr.Dataset, observed: xr.Dataset, sampler: Sampler, seed: int
 ) -> tuple[Epidemic, xr.Dataset, Run, xr.Dataset]:
     """Draw the parameters, and draw again where a finer setting mends what the checks find.
 
     If an adaptive solver disagrees with the integrator, that gets more steps. Where the user left the sampler's
-    settings as they were, it gets smaller steps if draws diverge, and more iterations if the chains mix slowly.
+    settings as they were, it gets smaller steps if draws diverge, and as many iterations as the checks need.
     """
     name = constant.attrs["transmission"]
     data = PROGRAMS[name].data(constant, observed)
@@ -92,15 +112,23 @@ def sample(
     careful = list(_CAREFUL) if may_slow else []
     if careful and "rt_known" in constant and (constant["rt_known"] == 0).sum() >= _SPARSE:
         sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
-    may_lengthen = sampler.draws == Sampler().draws and sampler.chains > 1
-    length = 1
-    kept: list[Run] = []
-    for tries_left in (2, 1, 0):
+    stated = not isinstance(sampler.draws, Unstated)
+    keep = sampler.draws if stated else max(math.ceil(KEPT / sampler.chains), 8)
+    for tries_left, longest in zip((2, 1, 0), _LONGEST, strict=True):
         epidemic.constant.attrs["steps"] = data["steps"]
-        latest = run_chains(
-            name, data, dataclasses.replace(sampler, draws=length * sampler.draws), seed ^ len(kept)
-        )
-        run, thin = _thinned([*kept, latest], sampler.draws)
+        first = keep if stated else keep // 4
+        whole, slow = run_chains(name, data, dataclasses.replace(sampler, draws=first), seed), False
+        if not stated:
+            whole, slow = lengthened(
+                whole,
+                functools.partial(_go_on, name, data, sampler, seed),
+                functools.partial(_mixing, epidemic, data),
+                keep=keep,
+                most=longest * keep,
+                may_give_up=bool(tries_left),
+                may_diverge=not (careful and tries_left),
+            )
+        run = thinned(whole, keep)
         parameters, changes = PROGRAMS[name].parameters(epidemic, run.variables), []
         if not check_integrator(epidemic, parameters) < accuracy.TOLERANCE and tries_left:
             data["steps"] = accuracy.enough_steps(
@@ -110,17 +138,11 @@ def sample(
         if (diverged := int(run.stats["diverging"].sum())) and careful and tries_left:
             sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
             changes.append(f"target_accept {sampler.target_accept}, since {diverged} of the draws diverged")
-        least, rhat = _mixing(parameters) if may_lengthen and tries_left else (_AIM, 1)
-        kept = [*kept, latest] if not changes and rhat < _AGREED else []
-        wanted = thin
-        if least < _AIM or rhat > diagnostics.RHAT_LIMIT:
-            margin = 1 if kept and tries_left > 1 else 1.5  # None is needed while more can be added.
-            wanted *= int(np.clip(np.ceil(margin * _AIM / max(least, 1)), 2, 4))
-            changes.append("more iterations for each draw, since the chains mixed slowly")
+        if slow and tries_left:
+            changes.append("other coordinates, since the chains mixed slowly")
         if not changes:
             break
-        length = min(wanted - thin * bool(kept), _LONGEST)
-        data |= _restretched(data, packed(latest.variables, PROGRAMS[name].shapes(data)))
+        data |= _restretched(data, _points(name, data, whole).reshape(-1, data["D"]))
         if sampler.progress:
             say(f"Sampling again with {', and '.join(changes)} ...")
     return epidemic, parameters, run, sample_stats(run, sampler)
@@ -145,35 +167,15 @@ def _restretched(data: dict[str, Any], points: np.ndarray) -> dict[str, np.ndarr
     return {"shift": data["shift"] + whole @ centre, "loading": whole @ stretch}
 
 
-def _mixing(parameters: xr.Dataset) -> tuple[float, float]:
-    """Return the least ESS and the largest R-hat of a few quantities."""
-    few = parameters[
-        [name for name, draws in parameters.items() if draws.ndim == 2 or name == "reporting_effect"]
-    ]
-    table = diagnostics.convergence(
-        few.assign(level=xr.apply_ufunc(np.log, parameters["scaling"]).mean("age"))
-    )
+def _mixing(epidemic: Epidemic, data: dict[str, Any], run: Run) -> tuple[float, float]:
+    """Return the least ESS and the largest R-hat of the parameters and the expected counts."""
+    draws = PROGRAMS[epidemic.constant.attrs["transmission"]].parameters(epidemic, run.variables)
+    expected = run.variables["expected"].copy()
+    if "reporting_effect" in draws:  # The fit reports the first stream's without it.
+        cells = data["cell"][: data["first_count"][1] - 1]
+        expected[..., : len(cells)] /= draws["reporting_effect"].values[..., (cells - 1) // data["A"]]
+    table = diagnostics.convergence(draws.assign(expected=(("chain", "draw", "cell"), expected)))
     return float(np.fmin(table["ess_bulk"], table["ess_tail"]).min()), float(table["rhat"].max())
-
-
-def _thinned(runs: list[Run], draws: int) -> tuple[Run, int]:
-    """Join runs end to end, and keep one iteration in so many. It counts as divergent if any of them was."""
-    thin = sum(run.stats["diverging"].shape[1] for run in runs) // draws
-    if thin == 1:
-        return runs[0], thin
-
-    def joined(parts: list[Arrays], name: str) -> np.ndarray:
-        whole = np.concatenate([part[name] for part in parts], axis=1)
-        blocks = whole.reshape(len(whole), draws, thin, *whole.shape[2:])
-        return np.array(blocks.any(axis=2) if name == "diverging" else blocks[:, :, 0])
-
-    return dataclasses.replace(
-        runs[0],
-        variables={name: joined([run.variables for run in runs], name) for name in runs[0].variables},
-        stats={name: joined([run.stats for run in runs], name) for name in runs[0].stats},
-        seconds=sum(run.seconds for run in runs),
-        leapfrogs=sum(run.leapfrogs for run in runs),
-    ), thin
 
 
 def check_integrator(epidemic: Epidemic, parameters: xr.Dataset) -> float:

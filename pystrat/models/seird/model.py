@@ -156,6 +156,7 @@ class SEIRD:
             values["expected_cases"] = estimation.expected(epidemic, values)
 
         draws, people = xr.Dataset(), constant["population"]
+        chains = sampler.chains if method == "nuts" else 1
         for name, value in values.items():
             like = (
                 observed["cases"]
@@ -165,7 +166,7 @@ class SEIRD:
                 else xr.DataArray(0)
             )
             axes = {str(dim): like[dim].values for dim in like.dims}
-            draws[name] = labelled(value.reshape(-1, sampler.draws, *like.shape), **axes)
+            draws[name] = labelled(value.reshape(chains, -1, *like.shape), **axes)
         if method == "nuts":
             noise = draws["overdispersion"]
             pointwise = counts.log_likelihood(

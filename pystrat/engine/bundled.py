@@ -1,0 +1,48 @@
+"""The compiled programs that a platform wheel holds; ``scripts/build_wheel.py`` puts them there."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from pystrat.core.errors import EngineError
+from pystrat.engine import instructions
+from pystrat.engine.building import Workshop
+from pystrat.engine.toolchains import require_recent
+
+FOLDER = Path(__file__).with_name("programs")  # It has a folder for each set of instructions.
+STAN_VERSION = "stan-version.txt"
+
+
+@dataclass(frozen=True)
+class Bundled:
+    """It stands in for a toolchain, and has nothing to build."""
+
+    home: Path
+    version: str
+
+    @classmethod
+    def find(cls) -> "Bundled":
+        """Look inside this package."""
+        if not (FOLDER / STAN_VERSION).is_file():
+            raise EngineError("this installation holds no compiled programs. A platform wheel does.")
+        return cls(FOLDER, (FOLDER / STAN_VERSION).read_text(encoding="utf-8").strip())
+
+    def __str__(self) -> str:
+        return f"bundled programs (Stan {self.version})"
+
+    def check(self) -> None:
+        """Say what stands in the way of any run."""
+        require_recent(self.version, "this wheel", "Run pip install 'cmdstanpy<2'.")
+
+    def ready(self, name: str | Path) -> Path | None:
+        """Return the fastest executable of one of our programs that this machine can run."""
+        if isinstance(name, Path):
+            return None
+        found = (self.home / level / name for level in instructions.usable())
+        return next((path for path in found if os.access(path, os.X_OK)), None)
+
+    def build(self, name: str | Path, shop: Workshop) -> Path:
+        """Return a program's executable."""
+        if found := self.ready(name):
+            return found
+        raise EngineError(f"{self.home} has no executable of {Path(name).stem} for this processor.")

@@ -1,0 +1,2 @@
+// whitening.hpp defines this.
+vector unwhitened(vector free, data vector shift, data matrix loading);
