@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import pystrat as ps
-from pystrat.report import style
+from pystrat.core.files import write_figure
 
 QUANTITIES = ["scaling", "ascertainment", "rt", "infections", "fatality_risk", "overdispersion"]
 
@@ -42,7 +42,7 @@ def main(folder: Path, epidemics: int) -> None:
     fits = table.drop_duplicates("epidemic")
     divergent, stuck = (fits["divergences"] > 0).sum(), (fits["rhat"] > 1.1).sum()
     print(f"{len(fits)} fits; {divergent} with divergences, {stuck} with R-hat above 1.1")
-    style.save(ps.plots.ranks(table), folder / "ranks.png")
+    write_figure(ps.plots.ranks(table), folder / "ranks.png")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler
 from pystrat.io.triangles import Triangle, is_triangle, read_triangle
 from pystrat.models.epidemic.priors import Priors
-from pystrat.models.forecast import TARGETS, Forecast, checked
+from pystrat.models.forecast import BASELINE, TARGETS, Forecast, checked
 from pystrat.models.general import forecasting
 from pystrat.models.general.model import Model
 from pystrat.models.inputs import histories, marks
@@ -30,8 +30,6 @@ from pystrat.models.inputs import tables as inputs
 from pystrat.models.result import labelled, load
 from pystrat.models.seirs import SEIRS
 from pystrat.models.statistical import nowcast, sampling, trend
-
-BASELINE = "persistence"
 
 
 def persistence(counts: xr.DataArray, stream: str, origin: str, weeks: int) -> pd.DataFrame:
@@ -66,6 +64,18 @@ class Backtest:
     truth: pd.DataFrame
     fits: pd.DataFrame
     nowcasts: pd.DataFrame | None = None
+
+    @classmethod
+    def read(cls, folder: PathLike) -> "Backtest":
+        """Open the folder that ``pystrat backtest`` wrote."""
+        paths = [Path(folder) / f"{name}.csv" for name in ("forecasts", "truth", "diagnostics", "nowcasts")]
+        try:
+            tables = [pd.read_csv(path, dtype={"age_group": str}) for path in paths[: 3 + paths[3].is_file()]]
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{folder}: not a backtest ({error}). Give the -o of pystrat backtest."
+            ) from error
+        return cls(*tables)
 
     @property
     def scorable(self) -> bool:

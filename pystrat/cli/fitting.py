@@ -61,9 +61,7 @@ def make_sampler(usual: "Sampler | None" = None, **given: Any) -> "Sampler":
     """Build sampler settings from the options that were given."""
     from pystrat.engine import Sampler
 
-    return dataclasses.replace(
-        usual or Sampler(), **{name: value for name, value in given.items() if value is not None}
-    )
+    return (usual or Sampler()).changed(**given)
 
 
 def _value(text: str, *, prior: bool) -> Any:

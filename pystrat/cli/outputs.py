@@ -29,6 +29,7 @@ DERIVED = {
         f"{_IMMUNITY} naive_by_age naive_by_region",
     ),
     "asilv": _names(f"{_CURVES} curve decay lockdown_effect correlation", f"{_CURVES} decay"),
+    "seird": _names("estimates", "fit_to_data trajectories"),
     "relative_risk": _names("rr bayesian odds_ratios rolling", "forest rolling"),
 }
 

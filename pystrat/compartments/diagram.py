@@ -1,10 +1,11 @@
 """Draw a model's compartments and flows."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pystrat.charts import Chart, Layer, Panel
 from pystrat.compartments import expressions, numbers
 from pystrat.compartments.definition import Definition
 from pystrat.compartments.expressions import Expression
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _FORMATS = ("svg", "png", "pdf")
 _COLOURS = {"infection": "#c0392b", "doses": "#2166c4", "end of a stay": "#5b6770"}
+_HALF = 0.58, 0.32  # Of a box: its width and its height.
 Link = tuple[str, str, str]
 
 
@@ -55,6 +57,11 @@ def _places(model: Definition, links: list[Link]) -> dict[str, tuple[int, int]]:
     return places
 
 
+def _arch(first: complex, last: complex, bend: float, along: np.ndarray) -> np.ndarray:
+    middle = (first + last) / 2 - 1j * bend * (last - first)
+    return (1 - along) ** 2 * first + 2 * along * (1 - along) * middle + along**2 * last
+
+
 def _bend(places: dict[str, tuple[float, float]], source: str, target: str, least: float) -> float:
     """Return the slightest arch that passes the fewest boxes."""
     first, last = (complex(*places[name]) for name in (source, target))
@@ -62,8 +69,7 @@ def _bend(places: dict[str, tuple[float, float]], source: str, target: str, leas
     along = np.linspace(0, 1, 60)[:, None]
 
     def hidden(bend: float) -> int:
-        middle = (first + last) / 2 - 1j * bend * (last - first)
-        apart = (1 - along) ** 2 * first + 2 * along * (1 - along) * middle + along**2 * last - others
+        apart = _arch(first, last, bend, along) - others
         return int(((abs(apart.real) < 0.66) & (abs(apart.imag) < 0.4)).any(axis=1).sum())
 
     heights = [sign * height for height in np.arange(0.2, 2.5, 0.2) for sign in (-1, 1)]
@@ -93,15 +99,19 @@ def _caption(model: Definition, name: str) -> str:
     return "\n".join(lines)
 
 
-def draw(model: Definition, path: PathLike | None = None) -> "Figure":
-    """Return the figure, and write it to ``path`` if one is given. The infectious are shaded."""
-    import matplotlib as mpl
-    from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
+def _arrow(places: dict[str, tuple[float, float]], link: Link, both_ways: bool) -> Layer:
+    """Follow an arch from the edge of one box to that of another."""
+    source, target, kind = link
+    first, last = (complex(*places[name]) for name in (source, target))
+    path = _arch(first, last, _bend(places, source, target, 0.25 * both_ways), np.linspace(0, 1, 400))
+    for box in (first, last):
+        path = path[(abs((path - box).real) > _HALF[0]) | (abs((path - box).imag) > _HALF[1])]
+    path = path[np.linspace(0, len(path) - 1, 24).astype(int)]
+    return Layer("arrow", path.real, path.imag, colour=_COLOURS[kind], label=kind, width=1.1)
 
-    if path is not None and Path(path).suffix[1:].lower() not in _FORMATS:
-        raise unknown("format", Path(path).suffix[1:], _FORMATS, str(path))
+
+def chart(model: Definition) -> Chart:
+    """Describe the compartments as boxes and the flows as arrows. The infectious are shaded."""
     links = [(route.source, route.target, "infection") for route in model.routes]
     links += [(dose.source, dose.target, "doses") for dose in model.doses]
     links += [
@@ -111,45 +121,32 @@ def draw(model: Definition, path: PathLike | None = None) -> "Figure":
         if _taken(model, stay.to[to])
     ]
     places = {name: (1.75 * column, -1.25 * row) for name, (column, row) in _places(model, links).items()}
-    right, bottom = max(x for x, _ in places.values()), min(y for _, y in places.values())
-    figure = Figure(figsize=(max(right + 1.8, 5.5), 3.1 - bottom))
-    axes = figure.add_axes(
-        (0, 0, 1, 1), xlim=(right / 2 - figure.get_figwidth() / 2, right / 2 + figure.get_figwidth() / 2)
-    )
-    axes.set(ylim=(bottom - 1.7, 1.4))
-    axes.set_axis_off()
-    spreading, boxes = {name for route in model.routes for name in route.by}, {}
-    for name, (x, y) in places.items():
-        colour = "#f9dcd7" if name in spreading else "#f1f3f5"
-        boxes[name] = axes.add_patch(
-            FancyBboxPatch((x - 0.5, y - 0.24), 1, 0.48, "round,pad=0.08", fc=colour, ec="#22303c", zorder=2)
-        )
-        axes.text(x, y, _caption(model, name), ha="center", va="center", fontsize=9, zorder=3)
-    pairs = {(source, target) for source, target, _ in links}
-    for source, target, kind in dict.fromkeys(links):
-        bend = _bend(places, source, target, 0.25 if (target, source) in pairs else 0.0)
-        ends: dict[str, Any] = {
-            "patchA": boxes[source],
-            "patchB": boxes[target],
-            "connectionstyle": f"arc3,rad={bend}",
-        }
-        axes.add_patch(
-            FancyArrowPatch(
-                places[source],
-                places[target],
-                arrowstyle="-|>",
-                mutation_scale=13,
-                color=_COLOURS[kind],
-                **ends,
-            )
-        )
-    keys = [
-        Line2D([], [], color=colour, label=kind)
-        for kind, colour in _COLOURS.items()
-        if any(kind == k for *_, k in links)
+    (x, y), pairs = np.transpose(list(places.values())), {link[:2] for link in links}
+    spreading = np.isin(list(places), [name for route in model.routes for name in route.by])
+    layers = [
+        _arrow(places, link, (link[1], link[0]) in pairs)
+        for link in dict.fromkeys(links)
+        if link[0] != link[1]
     ]
-    keys.append(Patch(fc="#f9dcd7", ec="#22303c", label="infectious"))  # type: ignore[arg-type]
-    figure.legend(handles=keys, frameon=False, loc="lower center", ncols=4, fontsize=9)
+    heights = np.concatenate([y - _HALF[1], y + _HALF[1], *(layer.y for layer in layers)])
+    for some, colour, label in ((spreading, "#f9dcd7", "infectious"), (~spreading, "#f1f3f5", "")):
+        ends = y[some] - _HALF[1], y[some] + _HALF[1]
+        layers.append(Layer("bars", x[some], None, *ends, colour=colour, label=label, width=2 * _HALF[0]))
+    layers.append(Layer("text", x, y, words=[_caption(model, name) for name in places]))
+    return Chart(
+        [Panel(layers, bare=True)], width=max(1.1 * x.max() + 1.6, 5.5), height=1.1 * np.ptp(heights) + 0.3
+    )
+
+
+def draw(model: Definition, path: PathLike | None = None) -> "Figure":
+    """Return the figure, and write it to ``path`` if one is given."""
+    import matplotlib as mpl
+
+    from pystrat.charts import figures
+
+    if path is not None and Path(path).suffix[1:].lower() not in _FORMATS:
+        raise unknown("format", Path(path).suffix[1:], _FORMATS, str(path))
+    figure = figures.draw(chart(model))
     if path is not None:
         with mpl.rc_context({"svg.fonttype": "none"}):
             write_figure(figure, path, 130)

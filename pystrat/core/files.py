@@ -117,7 +117,7 @@ def write_csv(table: "pd.DataFrame", path: PathLike, float_format: str = "%.10g"
     write_whole(path, csv_text(table, float_format))
 
 
-def write_figure(figure: "Figure", path: PathLike, dpi: int) -> None:
+def write_figure(figure: "Figure", path: PathLike, dpi: int = 120) -> None:
     """Write a figure atomically, in the format of the path's ending."""
     ending, known = Path(path).suffix[1:].lower() or "png", figure.canvas.get_supported_filetypes()
     if ending not in known:

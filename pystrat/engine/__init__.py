@@ -15,7 +15,11 @@ from pystrat.engine.choice import using
 from pystrat.engine.evaluation import simulate
 from pystrat.engine.types import STATS, Program, Run, Sampler, Tuning, split_columns
 
-__all__ = ["Run", "Sampler", "choose_seed", "prepare", "sample", "simulate", "using"]
+__all__ = ["SAMPLED", "Run", "Sampler", "choose_seed", "prepare", "sample", "simulate", "using"]
+
+# The programs that are sampled from, and those that a fit with each one evaluates as well.
+SAMPLED: dict[str, tuple[str, ...]] = {"drifting": ("simulate",), "constant": ("simulate",)}
+SAMPLED |= dict.fromkeys(("trend", "nowcast", "asilv", "immunity_serology"), ())
 
 
 def choose_seed(seed: int | None) -> int:

@@ -43,6 +43,7 @@ class Bundled:
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable."""
-        if found := self.ready(name):
-            return found
-        raise EngineError(f"{self.home} has no executable of {Path(name).stem} for this processor.")
+        if not (found := self.ready(name)):
+            raise EngineError(f"{self.home} has no executable of {Path(name).stem} for this processor.")
+        shop.run(found, "info")  # It may not load on this system.
+        return found

@@ -11,6 +11,7 @@ from pystrat import __version__
 from pystrat.core.errors import EngineError
 from pystrat.engine import interpreted
 from pystrat.engine.building import Workshop, cache_folder, failure
+from pystrat.engine.bundled import Bundled
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program, scratch_folder
@@ -41,10 +42,12 @@ def _stanli_problem() -> str | None:
     return None if twice == 42 else "it computes wrong results"
 
 
-def _tried(toolchain: CmdStan | Embedded) -> str:
+def _tried(toolchain: Bundled | CmdStan | Embedded) -> str:
     """Describe a toolchain, unless a fit would pass it over."""
     toolchain.check()
     with Workshop() as shop, scratch_folder() as scratch:
+        if isinstance(toolchain, Bundled):
+            return f"{toolchain}, built for {toolchain.build(_MAIN_PROGRAM, shop).parent.name} processors"
         (source := scratch / "probe.cpp").write_text("#include <cstddef>\nint main() {}\n")
         shop.run(*toolchain.compiler, "-std=c++17", source, "-o", source.with_suffix(".exe"))
     built = toolchain.executable(program := toolchain.program(_MAIN_PROGRAM))
@@ -77,7 +80,7 @@ def examine(optional: dict[str, tuple[bool, str]]) -> tuple[list[str], bool]:
         lines.append(f"{'ok' if good else 'missing':<8}{name:<10}{text}")
 
     working = []
-    for name, kind in (("cmdstan", CmdStan), ("embedded", Embedded)):
+    for name, kind in (("bundled", Bundled), ("cmdstan", CmdStan), ("embedded", Embedded)):
         try:
             text = _tried(kind.find())
         except EngineError as error:

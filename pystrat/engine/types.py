@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +72,10 @@ class Sampler:
                 raise InputError(f"Sampler: {name} is {value!r}. Give a whole number of at least {least}.")
         if not 0 < self.target_accept < 1:
             raise InputError(f"Sampler: target_accept is {self.target_accept}. Give a value between 0 and 1.")
+
+    def changed(self, **settings: Any) -> "Sampler":
+        """Return these settings, but for those that are given and not ``None``."""
+        return replace(self, **{name: value for name, value in settings.items() if value is not None})
 
     @property
     def _parallel(self) -> int:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pystrat.core.errors import distrust
 from pystrat.core.resources import cores
+from pystrat.core.summaries import summarise
 from pystrat.models import chains
 
 RHAT_LIMIT = 1.01
@@ -107,6 +108,24 @@ def convergence(posterior: xr.Dataset) -> xr.Dataset:
         rows[name] = [rhat.max(), bulk.min(), np.fmin.reduce(tail)]
     columns = zip(("rhat", "ess_bulk", "ess_tail"), np.reshape(list(rows.values()), (-1, 3)).T, strict=True)
     return xr.Dataset({name: ("quantity", column) for name, column in columns}, {"quantity": list(rows)})
+
+
+def overview(posterior: xr.Dataset, level: float, *, checked: bool) -> pd.DataFrame:
+    """Give a row to each element of the quantities that have no axis of time, or of all if every one has."""
+    kept = {name: draws for name, draws in posterior.items() if name != "contact_sample" and draws.size}
+    timeless = {name: draws for name, draws in kept.items() if not {"week", "date"} & set(draws.dims)}
+    parts = []
+    for name, draws in (timeless or kept).items():
+        table = summarise(draws, level)
+        values = draws.transpose(..., "chain", "draw").values.reshape(len(table), *draws.shape[:2])
+        labels = table.drop(columns=["median", "lower", "upper"]).astype(str).to_numpy()
+        rows = {"parameter": [f"{name}[{', '.join(row)}]" if len(row) else name for row in labels]}
+        rows |= {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2)), **table.iloc[:, -3:]}
+        if checked:
+            found = np.where(np.ptp(values, axis=(1, 2)) > 0, chains.rhat_and_ess(values), np.nan)
+            rows |= dict(zip(("rhat", "ess_bulk", "ess_tail"), found, strict=True))
+        parts.append(pd.DataFrame(rows))
+    return pd.concat(parts, ignore_index=True)
 
 
 def collect(convergence: xr.Dataset, stats: xr.Dataset) -> Diagnostics:

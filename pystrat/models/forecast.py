@@ -13,6 +13,7 @@ from pystrat.core.errors import InputError, unknown
 from pystrat.models.result import Result
 
 TARGETS = {"cases": "inc case", "admissions": "inc hosp", "deaths": "inc death"}
+BASELINE = "persistence"  # The model that a backtest compares with.
 LONGEST = 52
 LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
 

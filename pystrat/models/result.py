@@ -53,8 +53,13 @@ class Result:
     def _constant(self) -> xr.Dataset:
         return self.groups["constant_data"]
 
-    def summary(self, name: str, *, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the median and central interval of one quantity of the posterior."""
+    def summary(self, name: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the median and central interval of one quantity of the posterior.
+
+        With no name, give a row to each parameter that does not change from week to week, with its mean, sd and checks.
+        """
+        if name is None:
+            return diagnostics.overview(self.posterior, level, checked="sample_stats" in self.groups)
         if name not in self.posterior:
             raise unknown("quantity", name, self.posterior)
         return summarise(self.posterior[name], level)

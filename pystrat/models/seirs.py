@@ -11,6 +11,7 @@ import xarray as xr
 from pystrat.compartments.checks import SHORTEST_STAGE
 from pystrat.compartments.files import read_model
 from pystrat.core.errors import InputError
+from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler
 from pystrat.models.epidemic.priors import Priors, overrides, require
@@ -106,7 +107,7 @@ class Disease:
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SEIRS:
     """The SEIRS model of Rodiah et al. (2023). It is ``Model("rodiah", ...)``, which describes the arguments.
 
@@ -129,6 +130,9 @@ class SEIRS:
     importation: float | str | None = None
     breaks: Sequence[WeekLike] = ()
     fixed_inputs: bool = False
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "disease", Disease(**overrides(Disease, self.disease)))
@@ -160,6 +164,11 @@ class SEIRS:
         holidays: marks.Dates = None,
         method: str = "nuts",
         sampler: Sampler | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
         seed: int | None = None,
         engine: str | None = None,
     ) -> SEIRSFit:

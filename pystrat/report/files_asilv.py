@@ -5,11 +5,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from pystrat.core.files import write_csv
+from pystrat.core.files import write_csv, write_figure
 from pystrat.core.summaries import summarise
 from pystrat.models.asilv import ASILVFit
 from pystrat.report import plots_asilv as plots
-from pystrat.report import style
 
 
 def curve_table(curve: xr.Dataset) -> pd.DataFrame:
@@ -21,7 +20,7 @@ def write_curve(curve: xr.Dataset, folder: Path) -> None:
     """Write the table and plots of a curve without draws."""
     write_csv(curve_table(curve), folder / "tables" / "curve.csv", "%.6g")
     for name in curve:
-        style.save(plots.curves(curve, str(name)), folder / f"{name}.png")
+        write_figure(plots.curves(curve, str(name)), folder / f"{name}.png")
 
 
 def write_fit(fit: ASILVFit, folder: Path, days: int | None = None) -> None:
@@ -40,5 +39,5 @@ def write_fit(fit: ASILVFit, folder: Path, days: int | None = None) -> None:
             "%.6g",
         )
     for name in map(str, curve):
-        style.save(plots.curves(curve, name, observed=fit.observed()), folder / f"{name}.png")
-    style.save(plots.decay(fit), folder / "decay.png")
+        write_figure(plots.curves(curve, name, observed=fit.observed()), folder / f"{name}.png")
+    write_figure(plots.decay(fit), folder / "decay.png")

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from pystrat.core.files import write_csv
+from pystrat.core.files import write_csv, write_figure
 from pystrat.core.summaries import summarise
 from pystrat.models.immunity import ImmunityFit
 from pystrat.report import plots_immunity as plots
-from pystrat.report import style
 
 
 def write(fit: ImmunityFit, folder: Path) -> None:
@@ -27,14 +26,14 @@ def write(fit: ImmunityFit, folder: Path) -> None:
     for name, draws in tables.items():
         write_csv(summarise(draws), folder / "tables" / f"{name}.csv", "%.6g")
 
-    style.save(plots.naive_by_age(fit), folder / "naive_by_age.png")
-    style.save(plots.compartments(fit), folder / "compartments.png")
+    write_figure(plots.naive_by_age(fit), folder / "naive_by_age.png")
+    write_figure(plots.compartments(fit), folder / "compartments.png")
     for name in courses:
-        style.save(plots.course(fit, name), folder / f"weekly_{name}.png")
+        write_figure(plots.course(fit, name), folder / f"weekly_{name}.png")
     if fit.population.sizes["region"] > 1:
-        style.save(plots.naive_by_region(fit), folder / "naive_by_region.png")
+        write_figure(plots.naive_by_region(fit), folder / "naive_by_region.png")
     if "prior" in fit.groups:
-        style.save(plots.ratios(fit), folder / "infection_ratio.png")
+        write_figure(plots.ratios(fit), folder / "infection_ratio.png")
 
 
 def write_sensitivity(fit: ImmunityFit, folder: Path) -> dict[str, xr.DataArray]:
@@ -46,5 +45,5 @@ def write_sensitivity(fit: ImmunityFit, folder: Path) -> dict[str, xr.DataArray]
         analyses["sensitivity_infants"] = fit.sensitivity(infant_factor=[1, 2])
     for name, shares in analyses.items():
         write_csv(summarise(shares), folder / "tables" / f"{name}.csv", "%.6g")
-        style.save(plots.sensitivity(shares), folder / f"{name}.png")
+        write_figure(plots.sensitivity(shares), folder / f"{name}.png")
     return analyses

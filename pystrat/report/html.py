@@ -3,20 +3,25 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
-from pystrat.analysis.backtest import Backtest
+from pystrat.charts import described
+from pystrat.compartments import diagram
 from pystrat.core.files import PathLike, write_csv
 from pystrat.core.summaries import summarise
 from pystrat.models.epidemic import streams
 from pystrat.models.forecast import Forecast
-from pystrat.models.general.fit import Fit, sum_waves
-from pystrat.report import pages_ahead, plots
+from pystrat.models.general.fit import Fit
+from pystrat.report import pages_ahead, plots, plots_infectors
 from pystrat.report.assumptions import assumptions
 from pystrat.report.findings import findings
 from pystrat.report.page import Section, write_page
+
+if TYPE_CHECKING:
+    from pystrat.analysis.backtest import Backtest
 
 
 def model_name(fit: Fit) -> str:
@@ -49,7 +54,10 @@ def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
         )
         sections.append(
             Section(
-                "Missed infections", text, plots.ascertainment(fit, truth=truth.get("ascertainment")), table
+                "Missed infections",
+                text,
+                described(plots.ascertainment)(fit, truth=truth.get("ascertainment")),
+                table,
             )
         )
     if not surveys.empty:
@@ -62,18 +70,20 @@ def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
         text = (
             "A survey conflicts with the prior if the prior's ratios make its result unlikely (p below 0.05)."
         )
-        sections.append(Section("Serosurveys", text, plots.serology(fit), table))
+        sections.append(Section("Serosurveys", text, described(plots.serology)(fit), table))
     for name in fit.streams[1:]:
         text = "Dots are counts and vertical strokes censored counts; bands are the fit's predictions."
-        sections.append(Section(f"Fit to the {name}", text, plots.fit_to_data(fit, name)))
+        sections.append(Section(f"Fit to the {name}", text, described(plots.fit_to_data)(fit, name)))
         text = "For an unvaccinated person. Its level is only as certain as the number of infections."
         if (risk := streams.risk_name(name)) in fit.posterior:
-            sections.append(Section(risk.replace("_", " ").capitalize(), text, plots.risk(fit, name)))
+            sections.append(
+                Section(risk.replace("_", " ").capitalize(), text, described(plots.risk)(fit, name))
+            )
     if "school_scaling" in fit.posterior:
         text = (
             "The split between school and other contacts rests on the survey's contacts and on the enrolment."
         )
-        sections.append(Section("Schools", text, plots.schools(fit)))
+        sections.append(Section("Schools", text, described(plots.schools)(fit)))
     return sections
 
 
@@ -99,16 +109,21 @@ def _parameters(fit: Fit) -> pd.DataFrame:
 def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[Section]:
     sections, constant = [], "r0" in fit.posterior
     if fit.posterior.sizes["age"] > 1:
-        waves = fit.waves()
-        by_wave = sum_waves(contributions, waves)
         text = (
             "Each cell is the share of a wave's infections that the column's ages passed to the row's. The split "
             "follows from the contact matrix and from who was infectious; no chain of infection was observed."
         )
-        shares = by_wave / by_wave.sum(["infected", "infector"])
-        sections.append(
-            Section("Who infects whom", text, plots.heat_maps(shares, plots.wave_titles(waves), share=True))
-        )
+        period = "week" if "week" in contributions.dims else "day"
+        sections += [
+            Section(
+                "Who infects whom", text, plots_infectors.by_wave(contributions, fit.waves(), share=True)
+            ),
+            Section(
+                f"Who infects whom, {period} by {period}",
+                "Move the slider to follow the shares through time.",
+                plots_infectors.by_time(contributions),
+            ),
+        ]
     if (nowcast := fit.nowcast()) is not None:
         sections.append(pages_ahead.nowcast_section(nowcast))
     sections += [
@@ -118,16 +133,18 @@ def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[
             else f"Fit to the counts: {fit.streams[0].replace('_', ' ')}",
             "Dots are the counts, and the line is what the fit expects. The bands add the noise of reporting, and "
             "should hold nearly all of the dots.",
-            plots.fit_to_data(fit),
+            described(plots.fit_to_data)(fit),
         ),
         Section(
             "Reproduction number",
             "Above 1 the epidemic grows."
             + " The first weeks depend on the guessed starting state and on rising testing." * (not constant),
-            plots.rt(fit, truth=truth.get("rt")),
+            described(plots.rt)(fit, truth=truth.get("rt")),
         ),
         Section(
-            "Force of infection", "The daily risk of a susceptible person.", plots.force_of_infection(fit)
+            "Force of infection",
+            "The daily risk of a susceptible person.",
+            described(plots.force_of_infection)(fit),
         ),
         Section(
             "Estimates",
@@ -139,7 +156,7 @@ def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[
         else Section(
             "Scaling by age",
             "It takes up all that the contact matrix leaves out: distancing, season, variants and susceptibility.",
-            plots.scaling(fit),
+            described(plots.scaling)(fit),
         ),
     ]
     if "contact_sample" in fit.posterior or (
@@ -151,7 +168,12 @@ def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[
         )
         shares = fit.uncertainty().set_index("quantity").map("{:.0%}".format).reset_index()
         sections.append(Section("Where the intervals come from", text, None, shares))
-    return [*sections, *_evidence(fit, truth)]
+    model = Section(
+        "The model",
+        "People move along the arrows. Stays are means, in days.",
+        diagram.chart(fit._epidemic.model),
+    )
+    return [*sections, *_evidence(fit, truth), model]
 
 
 def _write_page(
@@ -184,13 +206,13 @@ def _write_page(
 
 
 def write_report(
-    fit: Fit | Forecast | Backtest, path: PathLike, *, title: str | None = None, notes: Sequence[str] = ()
+    fit: "Fit | Forecast | Backtest", path: PathLike, *, title: str | None = None, notes: Sequence[str] = ()
 ) -> None:
     """Write the report of a fit, a nowcast, a forecast or a backtest as one HTML file that works offline."""
-    if isinstance(fit, Forecast | Backtest):
-        pages_ahead.write(fit, path, title, notes)
-    else:
+    if isinstance(fit, Fit):
         _write_page(fit, fit.contributions(), path, title or f"{model_name(fit)} fit", notes, xr.Dataset())
+    else:
+        pages_ahead.write(fit, path, title, notes)
 
 
 def write_outputs(

@@ -1,30 +1,38 @@
 """What all report pages share."""
 
 import base64
-import io
+import functools
+import gzip
+import importlib.metadata
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
-from pystrat.core.files import PathLike, write_whole
+from pystrat.charts import Chart, tables
+from pystrat.core.files import PathLike, csv_text, write_whole
 
 
 class Section(NamedTuple):
-    """A heading, how to read what follows, a plot, and perhaps a table."""
+    """A heading, how to read what follows, a chart, and perhaps a table."""
 
     heading: str
     text: str
-    figure: Figure | None
+    chart: Chart | None
     table: pd.DataFrame | None = None
 
 
-def _png(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    return base64.b64encode(buffer.getvalue()).decode("ascii")
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode("ascii")
+
+
+@functools.cache
+def _plotly() -> str:
+    """Pack plotly.js, which a page carries so that it works offline."""
+    script = importlib.metadata.distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    return _encoded(gzip.compress(Path(str(script)).read_bytes(), 1, mtime=0))
 
 
 def write_page(template: str, path: PathLike, **content: Any) -> None:
@@ -34,5 +42,10 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters["png"] = _png
-    write_whole(path, environment.get_template(template).render(**content))
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {
+        "content": tables.content,
+        "csv": lambda chart: _encoded(csv_text(tables.table(chart), "%.6g").encode()),
+        "file_name": lambda heading: "_".join(re.findall(r"\w+", heading.lower())),
+    }
+    write_whole(path, environment.get_template(template).render(**content, plotly=_plotly()))

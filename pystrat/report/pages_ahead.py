@@ -1,12 +1,11 @@
 """The report pages of a nowcast, a forecast and a backtest."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pystrat.analysis.backtest import Backtest
-from pystrat.analysis.scoring import score
+from pystrat.charts import described
 from pystrat.core.ages import TOTAL
 from pystrat.core.files import PathLike
 from pystrat.core.summaries import summarise
@@ -14,6 +13,9 @@ from pystrat.models.forecast import Forecast
 from pystrat.models.statistical.nowcast import Nowcast, kept_in
 from pystrat.report import plots_backtest, plots_forecast
 from pystrat.report.page import Section, write_page
+
+if TYPE_CHECKING:
+    from pystrat.analysis.backtest import Backtest
 
 _METHODS = {
     "pooled": "It pools the compartment model with a statistical model of trend and season.",
@@ -40,7 +42,7 @@ def nowcast_section(nowcast: Nowcast) -> Section:
     """Show a nowcast over the counts as they were reported."""
     text = f"The latest weeks' reports are incomplete. This is what they should come to. {_BANDS}"
     return Section(
-        "Nowcast", text, plots_forecast.fan(nowcast), _by_age_and_week(nowcast, nowcast.streams[0])
+        "Nowcast", text, described(plots_forecast.fan)(nowcast), _by_age_and_week(nowcast, nowcast.streams[0])
     )
 
 
@@ -58,7 +60,10 @@ def _nowcast_page(nowcast: Nowcast) -> dict[str, Any]:
     return {
         "title": f"Nowcast up to {nowcast.attrs['origin']}",
         "opening": opening,
-        "sections": [nowcast_section(nowcast), Section("Delays", text, plots_forecast.delays(nowcast))],
+        "sections": [
+            nowcast_section(nowcast),
+            Section("Delays", text, described(plots_forecast.delays)(nowcast)),
+        ],
     }
 
 
@@ -67,7 +72,7 @@ def _forecast_page(forecast: Forecast) -> dict[str, Any]:
         Section(
             name.replace("_", " ").capitalize(),
             _BANDS,
-            plots_forecast.fan(forecast, name),
+            described(plots_forecast.fan)(forecast, name),
             _by_age_and_week(forecast, name),
         )
         for name in forecast.streams
@@ -97,7 +102,9 @@ def _readable(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return scores[keys].assign(**shown).rename(columns={"age_group": "age", "target_type": "target"})
 
 
-def _backtest_page(result: Backtest) -> dict[str, Any]:
+def _backtest_page(result: "Backtest") -> dict[str, Any]:
+    from pystrat.analysis.scoring import score
+
     origins, sections = sorted(result.forecasts["reference_date"].unique()), []
     scored = result.truth.dropna().merge(result.forecasts.rename(columns={"target": "target_type"}))
     for target in scored["target_type"].unique():
@@ -110,18 +117,18 @@ def _backtest_page(result: Backtest) -> dict[str, Any]:
             Section(
                 f"Forecasts of {target}",
                 "Bars are the 50% and 95% intervals of the total.",
-                plots_backtest.backtest(result, target),
+                described(plots_backtest.backtest)(result, target),
             ),
             Section(
                 f"Scores of {target}",
                 "The weighted interval score charges for width, and for lying too high or too low. Lower is better.",
-                plots_backtest.scores(result, target),
+                described(plots_backtest.scores)(result, target),
                 _readable(by_age.reset_index(), ["age_group"]),
             ),
             Section(
                 f"Coverage of {target}",
                 "On the diagonal, intervals hold the truth as often as they claim. Below it they are too narrow.",
-                plots_backtest.coverage(result, target),
+                described(plots_backtest.coverage)(result, target),
             ),
         ]
     if result.nowcasts is not None and len(result.truth.dropna().merge(result.nowcasts)):
@@ -144,9 +151,9 @@ def _backtest_page(result: Backtest) -> dict[str, Any]:
     }
 
 
-def write(result: Forecast | Backtest, path: PathLike, title: str | None, notes: Sequence[str]) -> None:
+def write(result: "Forecast | Backtest", path: PathLike, title: str | None, notes: Sequence[str]) -> None:
     """Write the page that suits a result."""
-    if isinstance(result, Backtest):
+    if not isinstance(result, Forecast):
         content = _backtest_page(result)
     else:
         content = _nowcast_page(result) if isinstance(result, Nowcast) else _forecast_page(result)

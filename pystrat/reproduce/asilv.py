@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pystrat.core.files import write_figure
 from pystrat.core.resources import DATA
 from pystrat.engine import Sampler
 from pystrat.io import datasets
 from pystrat.models.asilv import ASILV
-from pystrat.report import files_asilv, plots_asilv, style
+from pystrat.report import files_asilv, plots_asilv
 from pystrat.reproduce import comparison
 
 AGES = list(range(0, 100, 10))
@@ -55,7 +56,7 @@ def run(
     totals = datasets.berlin(ages=AGES, cumulative=True)
     fit = model.fit(totals, cumulative=True, end="2021-07-01", seed=seed, engine=engine, sampler=sampler)
     files_asilv.write_fit(fit, folder)
-    style.save(plots_asilv.lockdown(model), folder / "lockdown.png")
+    write_figure(plots_asilv.lockdown(model), folder / "lockdown.png")
 
     rows = [
         comparison.from_draws(
@@ -73,7 +74,7 @@ def run(
     )
     for figure, decay, factor in ((11, 0.035, 5), (12, 0.033, 2)):
         waves = {f"Effective vaccination {rate:g} per day": _delta(decay, rate) for rate in _RATES}
-        style.save(
+        write_figure(
             plots_asilv.scenarios(waves, title=f"Delta in Berlin, λ = {decay}"),
             folder / f"delta_fig{figure}.png",
         )

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
+from pystrat.charts import Chart, Layer, Panel, drawn
+from pystrat.charts.colours import ACCENT, MUTED
 from pystrat.core import ages
-from pystrat.core.files import write_csv
+from pystrat.core.files import write_csv, write_figure
 from pystrat.core.summaries import interval, summarise
 from pystrat.engine import Sampler
 from pystrat.io import datasets
 from pystrat.io.population import read_population
 from pystrat.models.scenario import Change, Scenario
 from pystrat.models.seird import SEIRD, groups
-from pystrat.report import plots, style
+from pystrat.report import plots
 from pystrat.reproduce import comparison
 from pystrat.reproduce.comparison import Row
 
@@ -56,20 +57,21 @@ def _fatality(cases: xr.DataArray, deaths: xr.DataArray, people: xr.DataArray) -
     return groups.severity("fatality", None, people) * risk / risk.weighted(people).mean("sex")
 
 
-def _plot(rates: xr.Dataset) -> Figure:
-    figure, grid = style.panels(2, height=3)
-    place = np.arange(rates.sizes["age"])
-    for axes, (name, paper) in zip(grid, PAPER_RATIOS.items(), strict=True):
+@drawn
+def _plot(rates: xr.Dataset) -> Chart:
+    places, panels = np.arange(rates.sizes["age"]), []
+    for name, paper in PAPER_RATIOS.items():
         rate = rates[name].sel(scenario=1)
         ends = interval(rate.sel(sex="male") / rate.sel(sex="female"))
-        axes.vlines(place, ends["lower"], ends["upper"], color=style.INK)
-        axes.plot(place, ends["median"], "o", color=style.INK, label="ours")
-        axes.plot(place, np.array(paper, float), "x", color=style.ACCENT, label="paper")
-        axes.axhline(1, color=style.MUTED, linewidth=1)
-        axes.set_xticks(place, rates["age"].values, fontsize=8)
-        axes.set(xlabel="Age", ylabel=f"Men's {name} rate over women's")
-    figure.legend(*grid[0].get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=2)
-    return figure
+        layers = [
+            Layer("ranges", places, *(end.values for end in ends.values()), label="ours"),
+            Layer("points", places, np.array(paper, float), marker="cross", colour=ACCENT, label="paper"),
+            Layer("rule", y=1, colour=MUTED),
+        ]
+        panels.append(
+            Panel(layers, f"Men's {name} rate over women's", x_label="Age", ticks=list(rates["age"].values))
+        )
+    return Chart(panels, height=3)
 
 
 def _rows(last: xr.DataArray, excess: xr.DataArray, rates: xr.Dataset) -> Iterator[Row]:
@@ -125,7 +127,7 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
     runs: dict[int, xr.Dataset] = {}
     for number, changes in SCENARIOS.items():
         result = autumn.scenario(Scenario(changes, name=f"scenario {number}"))
-        style.save(plots.scenario(result), folder / f"scenario_{number}.png")
+        write_figure(plots.scenario(result), folder / f"scenario_{number}.png")
         runs |= {
             1: result.posterior.sel(case="baseline", drop=True),
             number: result.posterior.sel(case="scenario", drop=True),
@@ -138,7 +140,7 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
     )
     write_csv(summarise(rates.to_dataarray("rate_in_per_cent")), folder / "table_2.csv", "%.6g")
     write_csv(summarise(excess), folder / "table_3.csv", "%.6g")
-    style.save(_plot(rates), folder / "sex_ratios.png")
+    write_figure(_plot(rates), folder / "sex_ratios.png")
     rows += _rows(every["active"].isel(date=-1).sum(["age", "sex"]), excess, rates)
     reported = cases.sel(date=slice("2020-10-24", "2020-10-31")).sum()
     rows.append(Row("Cases reported in the eight days to 31 October", None, float(reported)))

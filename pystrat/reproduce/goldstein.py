@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from pystrat.analysis.relative_risk import relative_risk
+from pystrat.core.files import write_figure
 from pystrat.core.resources import DATA
 from pystrat.io import datasets
-from pystrat.report import plots_relative_risk, style
+from pystrat.report import plots_relative_risk
 from pystrat.reproduce import comparison
 
 
@@ -35,6 +36,6 @@ def run(folder: Path, *, seed: int | None = None, engine: str | None = None) -> 
         )
         for row in result.odds_ratios().itertuples()
     ]
-    style.save(plots_relative_risk.forest(result), folder / "forest.png")
-    style.save(plots_relative_risk.rolling(result), folder / "rolling.png")
+    write_figure(plots_relative_risk.forest(result), folder / "forest.png")
+    write_figure(plots_relative_risk.rolling(result), folder / "rolling.png")
     return comparison.write(rows, folder)

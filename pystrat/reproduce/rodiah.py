@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from pystrat.core.errors import DataWarning
+from pystrat.core.files import write_figure
 from pystrat.core.summaries import summarise
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
 from pystrat.models.general.fit import SEIRSFit
 from pystrat.models.seirs import SEIRS
-from pystrat.report import html, plots, style
+from pystrat.report import html, plots
 from pystrat.reproduce import comparison, germany, rodiah_omicron, rodiah_schools
 from pystrat.reproduce.comparison import Row
 
@@ -66,7 +67,7 @@ def transmission(folder: Path, *, seed: int, engine: str | None, sampler: Sample
             ),
         }
         for name, figure in drawings.items():
-            style.save(figure, folder / f"{name}_{variant}_underdetection.png")
+            write_figure(figure, folder / f"{name}_{variant}_underdetection.png")
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # The same notices again.
             calibrated = model.fit(**study, method="least-squares", seed=seed, sampler=sampler)
         rows += [*figures(fit, variant, "posterior"), *figures(calibrated, variant, "least squares")]

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from matplotlib.figure import Figure
 
+from pystrat.charts import Chart, Layer, Panel, dates, drawn, ribbon
+from pystrat.charts.colours import ACCENT, age_colour
 from pystrat.core import ages
-from pystrat.core.files import write_csv
+from pystrat.core.files import write_csv, write_figure
 from pystrat.core.summaries import summarise
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
@@ -17,7 +18,6 @@ from pystrat.io.example import AGES
 from pystrat.io.population import read_population
 from pystrat.models.scenario import Scenario
 from pystrat.models.seirs import SEIRS
-from pystrat.report import style
 from pystrat.reproduce import comparison
 from pystrat.reproduce.comparison import Row
 
@@ -33,25 +33,22 @@ def _grouped(counts: xr.DataArray) -> xr.DataArray:
     return ages.regroup(counts, list(GROUPS), "admissions").assign_coords(age=list(GROUPS.values()))
 
 
-def _plot(projected: dict[str, xr.DataArray], observed: xr.DataArray, people: xr.DataArray) -> Figure:
-    figure, grid = style.panels(6)
-    grid[1].sharey(grid[0])
-    grid[4].sharey(grid[3])
-    colours = {"children": style.age_colour("5-14"), "adults": style.ACCENT}
-    for column, (name, draws) in enumerate(projected.items()):
-        later = observed.sel(week=observed["week"] >= draws["week"].values[0])
-        for axes, per in ((grid[column], xr.ones_like(people)), (grid[3 + column], people / 1e5)):
-            for group, colour in colours.items():
-                style.ribbon(axes, (draws / per).sel(age=group), colour, group)
-                dates = style.week_dates(later["week"].values)
-                axes.plot(dates, (later / per).sel(age=group), ".", color=colour, label=f"{group}, observed")
-            style.date_axis(axes, ticks=5)
-            style.count_axis(axes)
-        grid[column].set_title(name, fontsize=10)
-    grid[0].set_ylabel("Admissions per week")
-    grid[3].set_ylabel("Per week and 100,000")
-    figure.legend(*grid[0].get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=4)
-    return figure
+@drawn
+def _plot(projected: dict[str, xr.DataArray], observed: xr.DataArray, people: xr.DataArray) -> Chart:
+    panels = []
+    for label, per in (("Admissions per week", xr.ones_like(people)), ("Per week and 100,000", people / 1e5)):
+        for name, draws in projected.items():
+            later, layers = observed.sel(week=observed["week"] >= draws["week"].values[0]) / per, []
+            for group, colour in {"children": age_colour("5-14"), "adults": ACCENT}.items():
+                layers.append(ribbon((draws / per).sel(age=group), colour, group))
+                seen = later.sel(age=group).values
+                layers.append(
+                    Layer(
+                        "points", dates(later), seen, marker="dot", colour=colour, label=f"{group}, observed"
+                    )
+                )
+            panels.append(Panel(layers, name, y_label=label, limits=(0, None)))
+    return Chart(panels)
 
 
 def _rows(name: str, draws: xr.DataArray, people: xr.DataArray) -> Iterator[Row]:
@@ -93,7 +90,7 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
     projected = {name: _grouped(draws) for name, draws in projected.items()}
     people, observed = _grouped(read_population("DE")), _grouped(observed)
 
-    style.save(_plot(projected, observed, people), folder / "delta_omicron.png")
+    write_figure(_plot(projected, observed, people), folder / "delta_omicron.png")
     by_variant = xr.concat(list(risks.values()), "variant").assign_coords(variant=list(risks))
     write_csv(summarise(by_variant), folder / "hospitalisation_risks.csv", "%.6g")
     rows = [

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from pystrat.core.files import write_figure
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
 from pystrat.models.seirs import SEIRS
-from pystrat.report import plots, style
+from pystrat.report import plots
 from pystrat.reproduce import comparison, germany
 from pystrat.reproduce.comparison import Row
 
@@ -25,7 +26,7 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
         model = SEIRS("DE", "DE", ascertainment=prior, fixed_inputs=True, enrolment=germany.ENROLMENT)
         fit = model.fit(**study, seed=seed, engine=engine, sampler=sampler)
         fit.save(folder / f"schools_{variant}_underdetection.nc")
-        style.save(plots.schools(fit), folder / f"schools_{variant}_underdetection.png")
+        write_figure(plots.schools(fit), folder / f"schools_{variant}_underdetection.png")
         share, label = fit.schools()["share"], f"({variant} under-detection)"
         highest = share.sel(week=slice("2021-W10", None)).max("week")
         rows.append(

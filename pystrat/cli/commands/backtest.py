@@ -22,10 +22,12 @@ def command(
     first: Annotated[
         str,
         Option(
-            "--from", help="The first origin: the last week that its fit sees, or for a triangle its day."
+            "--from",
+            "--start",
+            help="The first origin: the last week that its fit sees, or for a triangle its day.",
         ),
     ],
-    last: Annotated[str, Option("--to", help="The last origin.")],
+    last: Annotated[str, Option("--to", "--end", help="The last origin.")],
     output: options.OutDir,
     population: Annotated[
         str | None,

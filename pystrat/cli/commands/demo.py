@@ -21,6 +21,8 @@ def command(
 ) -> None:
     """Fit a bundled simulated epidemic and write its report."""
     from pystrat.core.files import csv_text
+    from pystrat.engine import choice
+    from pystrat.engine.progress import say
     from pystrat.io import datasets, example
     from pystrat.models.general.fit import SEIRSFit
     from pystrat.models.seirs import SEIRS
@@ -30,6 +32,12 @@ def command(
         print(csv_text(cases.to_dataframe("count").reset_index()), end="")
         return
 
+    chosen = choice.without_compiling("drifting", engine)
+    if chosen == "stanli" != choice.current(engine):
+        say(
+            "Nothing is compiled yet, so the demo runs in Stan's interpreter. After `pystrat compile`, fits are faster."
+        )
+
     def fit() -> SEIRSFit:
         return SEIRS("DE", "DE", ascertainment="rodiah").fit(
             cases,
@@ -37,7 +45,7 @@ def command(
             end=example.LAST,
             sampler=make_sampler(chains=chains, warmup=warmup, draws=draws),
             seed=seed,
-            engine=engine,
+            engine=chosen,
         )
 
     if real:

@@ -12,21 +12,6 @@ from pystrat.cli.reading import Attach, reads
 from pystrat.core.errors import InputError
 from pystrat.core.files import require_folder
 
-_OWN_OPTIONS = (
-    "cases",
-    "serology",
-    "school_counts",
-    "ages",
-    "start",
-    "end",
-    "holidays",
-    "unreliable",
-    "method",
-    "sampler",
-    "seed",
-    "engine",
-)
-
 
 @reads(
     *("cases", "population", "contacts", "ascertainment", "vaccinations", "serology", "admissions", "deaths"),
@@ -93,10 +78,12 @@ def command(
 
     Reading options such as --where apply to CASES, or without them to the first other counts.
     """
+    from pystrat.models.general.names import ARGUMENTS
+
     given = {"admissions": admissions, "deaths": deaths, "vaccinations": vaccinations}
     streams = {name: path for name, path in given.items() if path}
     for name, paths in options.parse_pairs("--data", data).items():
-        if len(paths) > 1 or name in streams or name in _OWN_OPTIONS:
+        if len(paths) > 1 or name in streams or name in ("cases", *ARGUMENTS):
             raise InputError(
                 f"--data {name}: it is given twice, or has an option of its own. Give each table once."
             )

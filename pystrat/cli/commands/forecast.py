@@ -31,6 +31,7 @@ def command(
     plots: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for fan charts and forecast.html.")
     ] = None,
+    save: Annotated[Path | None, Option(metavar="FILE", help="Keep the draws too, as netCDF.")] = None,
     seed: options.Seed = None,
     output: Annotated[
         Path | None,
@@ -50,6 +51,8 @@ def command(
     elif stream or horizon_offset:
         raise InputError("--stream and --horizon-offset describe a hub's file. Add --hub, or leave them out.")
     forecast = forecaster.run(4 if weeks is None else weeks, week_start=week_start)
+    if save:
+        forecast.save(save)
     if hub:
         how = {"stream": stream, "samples": samples, "horizon_offset": horizon_offset}
         submitting.hand_in(forecast, hub, model_id, stated, output, **how)
@@ -58,11 +61,12 @@ def command(
     else:
         print(csv_text(forecast.to_hubverse(samples=samples, model=model_id)), end="")
     if plots:
+        from pystrat.core.files import write_figure
         from pystrat.core.folders import replacing
         from pystrat.models.forecast import TARGETS
-        from pystrat.report import html, plots_forecast, style
+        from pystrat.report import html, plots_forecast
 
         with replacing(plots, [f"forecast_{name}.png" for name in TARGETS]) as folder:
             for name in forecast.streams:
-                style.save(plots_forecast.fan(forecast, name), folder / f"forecast_{name}.png")
+                write_figure(plots_forecast.fan(forecast, name), folder / f"forecast_{name}.png")
             html.write_report(forecast, folder / "forecast.html")

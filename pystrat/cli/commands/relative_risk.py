@@ -53,14 +53,15 @@ def command(
         raise unknown("table", show, tables, "--show")
     made = {name: make() for name, make in tables.items() if output or name == show}
     if output:
-        from pystrat.report import plots_relative_risk, style
+        from pystrat.core.files import write_figure
+        from pystrat.report import plots_relative_risk
 
         with fit_folder(output) as folder:
             result.save(folder / "fit.nc")
             for name, table in made.items():
                 write_csv(table, folder / "tables" / f"{name.replace('-', '_')}.csv", "%.6g")
-            style.save(plots_relative_risk.forest(result, level=level), folder / "forest.png")
-            style.save(
+            write_figure(plots_relative_risk.forest(result, level=level), folder / "forest.png")
+            write_figure(
                 plots_relative_risk.rolling(result, width=width, gap=gap, level=level), folder / "rolling.png"
             )
     print(csv_text(made[show], "%.6g"), end="")

@@ -29,10 +29,11 @@ def command(
     result = loaded.scenario(scenario, draws=draws)
     table = result.table()
     if output:
-        from pystrat.report import plots_scenario, style
+        from pystrat.core.files import write_figure
+        from pystrat.report import plots_scenario
 
         with replacing(output) as folder:
             result.save(folder / "scenario.nc")
             write_csv(table, folder / "scenario.csv", "%.6g")
-            style.save(plots_scenario.scenario(result), folder / "scenario.png")
+            write_figure(plots_scenario.scenario(result), folder / "scenario.png")
     print(csv_text(table, "%.6g"), end="")

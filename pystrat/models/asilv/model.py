@@ -12,6 +12,7 @@ import xarray as xr
 from pystrat.core import ages as age_bands
 from pystrat.core import resources, weeks
 from pystrat.core.errors import InputError, notice
+from pystrat.core.showing import brief
 from pystrat.engine import Sampler, choose_seed
 from pystrat.io import tables
 from pystrat.io.evidence import Rows
@@ -24,7 +25,7 @@ from pystrat.models.asilv import fit as fitting
 When = weeks.WeekLike | int
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ASILV:
     """Closed-form epidemic waves under lockdown and vaccination (Mairanowski and Below 2021).
 
@@ -72,6 +73,9 @@ class ASILV:
     uv_index: float = 3.0
     growth: float | None = None
     fatality: Mapping[str, float] | None = None
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     def __post_init__(self) -> None:
         weeks.first_day(self.start)
@@ -171,6 +175,9 @@ class ASILV:
         decay_prior: tuple[float, float] = (0.034, 0.3),
         seed: int | None = None,
         sampler: Sampler | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
         engine: str | None = None,
     ) -> fitting.ASILVFit:
         """Fit lambda for each age group and phase to the cumulative cases since ``start``.
@@ -200,6 +207,7 @@ class ASILV:
         last = None if end is None else np.datetime64(weeks.last_day(end))
         observed = fitting.observations(counts, constant, last, cumulative, "cases")
         sampler = sampler or Sampler(warmup=500, draws=500, target_accept=0.9)
+        sampler = sampler.changed(chains=chains, warmup=warmup, draws=draws)
         fit = fitting.run(constant, observed, decay_prior, sampler, choose_seed(seed), engine)
         fit._check()
         return fit

@@ -92,8 +92,8 @@ class Fit(Result):
         always = xr.ones_like(self.rt().isel(chain=0, draw=0, drop=True))
         return (always * self._constant.get("rt_known", 1) > 0).rename("rt_known")
 
-    def summary(self, name: str, *, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the median and central interval of one quantity. An Rt that is not known is left empty."""
+    def summary(self, name: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate one quantity, or with no name the parameters. An Rt that is not known is left empty."""
         table = super().summary(name, level=level)
         if name == "rt":
             table.loc[~self.rt_known().values, ["median", "lower", "upper"]] = np.nan
@@ -255,7 +255,7 @@ RESULT = Fit
 
 
 def _troughs(values: np.ndarray, apart: int) -> list[int]:
-    """Find the lowest points within ``apart`` places, from which the values double on both sides before they fall lower.
+    """Find low points, ``apart`` from each other, from which the values double both ways before they fall lower.
 
     SciPy's ``find_peaks`` does this too, but takes half a second to import.
     """

@@ -22,7 +22,7 @@ METHODS = ("nuts", "least-squares")
 
 def engine_for(program: str, method: str, name: str | None) -> AbstractContextManager[None]:
     """Compile what a fit needs, and use that engine throughout. Least squares never waits for a compiler."""
-    return engine.using(engine.prepare(program, name, "simulate") if method == "nuts" else name)
+    return engine.using(engine.prepare(program, name, *engine.SAMPLED[program]) if method == "nuts" else name)
 
 
 def fit_prepared(

@@ -189,6 +189,11 @@ class Model:
         holidays: marks.Dates = None,
         method: str = "nuts",
         sampler: Sampler | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
         seed: int | None = None,
         engine: str | None = None,
         **streams: Any,
@@ -218,8 +223,10 @@ class Model:
         method
             ``"nuts"`` for the posterior, or ``"least-squares"`` for a quick calibration, whose
             ``sampler.draws`` bootstrap samples take the place of draws.
+        chains, warmup, draws, cores, target_accept
+            The usual settings of a :class:`Sampler`. They override those of ``sampler``.
         engine
-            ``"cmdstanpy"`` (that is ``"cmdstan"`` or else ``"embedded"``) or ``"stanli"``; by default
+            ``"cmdstanpy"`` (that is ``"bundled"``, ``"cmdstan"`` or ``"embedded"``) or ``"stanli"``; by default
             the first that works.
         """
         if method not in fitting.METHODS:
@@ -238,7 +245,10 @@ class Model:
         kind = (
             SEIRSFit if self._definition.name == "rodiah" and self._read.transmission == "drifting" else Fit
         )
-        seed, sampler = choose_seed(seed), sampler or Sampler()
+        seed = choose_seed(seed)
+        sampler = (sampler or Sampler()).changed(
+            chains=chains, warmup=warmup, draws=draws, cores=cores, target_accept=target_accept
+        )
         # A preview never waits for a compiler.
         how = {
             "sampler": sampling.beside(sampler),

@@ -3,7 +3,7 @@
 from pystrat.compartments.definition import Definition
 from pystrat.core.errors import InputError
 
-_ARGUMENTS = {
+ARGUMENTS = {
     "ages",
     "start",
     "end",
@@ -16,6 +16,10 @@ _ARGUMENTS = {
     "seed",
     "engine",
     "draws",
+    "chains",
+    "warmup",
+    "cores",
+    "target_accept",
 }
 _AXES = {"chain", "draw", "week", "date", "age", "period", "phase", "group", "survey", "case", "compartment"}
 _RESULTS = {
@@ -48,7 +52,7 @@ def check(model: Definition) -> None:
     clashes = [
         (f"{key}.{name}", name)
         for name, key in tables.items()
-        if name in _ARGUMENTS | _AXES | _RESULTS | _PREFIXES
+        if name in ARGUMENTS | _AXES | _RESULTS | _PREFIXES
     ]
     clashes += [(f"parameters.{name}", name) for name in model.uncertain if name in _AXES | _RESULTS]
     for key, name in clashes:

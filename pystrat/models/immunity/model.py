@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pystrat.core.errors import InputError, notice, unknown
+from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
 from pystrat.models import diagnostics
@@ -21,7 +22,7 @@ from pystrat.models.result import load
 MODELS = ("simple", "full", "waning")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Immunity:
     """Reconstruct who has been infected, vaccinated, both or neither (Maier et al. 2022).
 
@@ -70,6 +71,9 @@ class Immunity:
     effectiveness: float | tuple[float, float] = (0.8, 0.3)
     booster_effectiveness: float | tuple[float, float] | None = None
     exclude_variant: bool = False
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     def __post_init__(self) -> None:
         self._settings()

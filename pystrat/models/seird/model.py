@@ -12,6 +12,7 @@ import xarray as xr
 from pystrat import __version__
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, unknown
+from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
 from pystrat.models import counts, series
@@ -52,7 +53,7 @@ def _totals(source: Any, start: WeekLike | None, end: WeekLike | None) -> tuple[
     return cases.to_dataset(name="cases"), pd.date_range(end=ends[inside][-1], periods=length * cases.size)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SEIRD:
     """The SEIRD model of Doerre and Doblhammer (2020), on age and sex or on any other groups.
 
@@ -93,6 +94,9 @@ class SEIRD:
     attack_rate_prior: tuple[float, float] = (0.1, 1.5)
     overdispersion_prior: tuple[float, float] = (0.2, 1.0)
 
+    def __repr__(self) -> str:
+        return brief(self)
+
     def _constant(self) -> xr.Dataset:
         people = groups.people(self.population, self.ages, self.by)
         constant = groups.contacts(self.contacts, people).assign(
@@ -113,6 +117,11 @@ class SEIRD:
         end: WeekLike | None = None,
         method: str = "nuts",
         sampler: Sampler | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
         seed: int | None = None,
         engine: str | None = None,
     ) -> SEIRDFit:
@@ -132,7 +141,10 @@ class SEIRD:
         for name, prior in priors.items():
             if np.shape(prior) != (2,) or not np.all(np.greater(prior, 0)):
                 raise InputError(f"{name}_prior is {prior!r}. Give a positive median and the sd of its log.")
-        sampler, seed = sampler or Sampler(), choose_seed(seed)
+        seed = choose_seed(seed)
+        sampler = (sampler or Sampler()).changed(
+            chains=chains, warmup=warmup, draws=draws, cores=cores, target_accept=target_accept
+        )
         random, (observed, days) = np.random.default_rng([seed, 2]), _totals(cases, start, end)
         constant = self._constant().assign_coords(date=days)
         time = str(observed["cases"].dims[0])
@@ -155,7 +167,7 @@ class SEIRD:
                 )
             values["expected_cases"] = estimation.expected(epidemic, values)
 
-        draws, people = xr.Dataset(), constant["population"]
+        posterior, people = xr.Dataset(), constant["population"]
         chains = sampler.chains if method == "nuts" else 1
         for name, value in values.items():
             like = (
@@ -166,18 +178,18 @@ class SEIRD:
                 else xr.DataArray(0)
             )
             axes = {str(dim): like[dim].values for dim in like.dims}
-            draws[name] = labelled(value.reshape(chains, -1, *like.shape), **axes)
+            posterior[name] = labelled(value.reshape(chains, -1, *like.shape), **axes)
         if method == "nuts":
-            noise = draws["overdispersion"]
+            noise = posterior["overdispersion"]
             pointwise = counts.log_likelihood(
                 observed.expand_dims("all", -1),
                 "cases",
-                draws["expected_cases"].expand_dims("all", -1),
+                posterior["expected_cases"].expand_dims("all", -1),
                 noise,
             )
             parts["log_likelihood"] = pointwise.squeeze("all").to_dataset(name="cases")
-            predicted = counts.simulate(draws["expected_cases"], noise, random)
+            predicted = counts.simulate(posterior["expected_cases"], noise, random)
             parts["posterior_predictive"] = predicted.to_dataset(name="cases")
-        fit = SEIRDFit(parts | {"posterior": draws}, attrs)
+        fit = SEIRDFit(parts | {"posterior": posterior}, attrs)
         fit._check()
         return fit

@@ -3,22 +3,29 @@
 #' `forecast_fit()` forecasts cases, and any fitted admissions and deaths, by age and in total.
 #' `score_forecasts()` gives the weighted interval score with its parts, coverage, bias and relative skill.
 #'
-#' @param fit An SEIRS fit, or the path of one.
+#' @param fit A fit or a nowcast, or the path of one; or counts, for the statistical forecast.
 #' @param weeks How many weeks ahead.
 #' @param forecasts A data frame or path, in the layout of the hubverse, the European Forecast Hub or
 #'   scoringutils.
 #' @param truth Observed values with `target_end_date`, or counts by week and age.
 #' @param by The columns within which scores are averaged.
-#' @param ... Further options of `pystrat forecast` (`samples`, `week_start`, `seed`) or `pystrat score`
+#' @param ... Further options of `pystrat forecast` (`method`, `samples`, `hub`, `task`, `output`) or `pystrat score`
 #'   (`baseline`, `scale`, `where = list(age_group = "all")`).
-#' @return A data frame: the forecast in the hubverse's layout, or the scores.
+#' @return A data frame: the forecast in the hubverse's layout, which `plot()` draws, or the scores. A
+#'   forecast with `output` is written there instead.
 #' @examplesIf has_pystrat()
 #' fit <- fit_seirs(example_cases(), "DE", "DE", to = "2020-W16", method = "least-squares", draws = 100)
 #' score_forecasts(forecast_fit(fit, weeks = 2), example_cases(), by = "horizon")
 #' @export
 forecast_fit <- function(fit, weeks = 4, ...) {
-  with_fit_file(fit, function(file) {
-    read_table(run_pystrat("forecast", list(fit = file), list(weeks = weeks, ...)))
+  options <- list(weeks = if (!missing(weeks)) weeks, ...)
+  in_folder(NULL, function(folder) {
+    if (is.null(options[["save"]])) options$save <- file.path(folder, "forecast.nc")
+    printed <- with_fit_file(fit, function(file) run_pystrat("forecast", list(fit = file), options))
+    if (!is.null(options[["output"]])) {
+      return(invisible(options[["output"]]))
+    }
+    structure(read_table(printed), draws = read_fit(options$save), class = c("pystrat_forecast", "data.frame"))
   })
 }
 
@@ -26,6 +33,53 @@ forecast_fit <- function(fit, weeks = 4, ...) {
 #' @export
 score_forecasts <- function(forecasts, truth = NULL, by = "model", ...) {
   read_table(run_pystrat("score", list(forecasts = forecasts), list(truth = truth, by = by, ...)))
+}
+
+#' Nowcast late reports
+#'
+#' Estimates the latest weeks' final counts from how late earlier reports came.
+#'
+#' @param triangle A data frame or path with a column for each delay, or with dates of reference and report; or
+#'   a folder of dated snapshots.
+#' @param as_of Use only the reports that were known on this day.
+#' @param output A folder in which to keep the draws, their table and a report.
+#' @param ... Further options of `pystrat nowcast`, such as `ages`, `max_delay`, `history`, `name` or `seed`.
+#' @return A `pystrat_fit`, whose `table` holds the reported and the expected counts.
+#' @examples
+#' \dontrun{
+#' plot(nowcast("triangle.csv", as_of = "2025-01-16"))
+#' }
+#' @export
+nowcast <- function(triangle, as_of = NULL, output = NULL, ...) {
+  fit_with_table("nowcast", list(triangle = triangle), list(as_of = as_of, ...), output, "nowcast.nc")
+}
+
+#' Backtest forecasts
+#'
+#' Fits again at each origin, on the data that were known then, and scores the forecasts against persistence.
+#'
+#' @inheritParams fit_model
+#' @param from,to,start,end The first and last origin. Use either pair of names.
+#' @param output A folder in which to keep the fits and a report. A second call with it resumes.
+#' @param ... Further options of `pystrat backtest`, such as `population`, `contacts`, `model`, `weeks`,
+#'   `window`, `method` or `workers`.
+#' @return A list of the data frames `scores`, `forecasts`, `truth` and `diagnostics`, and for a triangle
+#'   `nowcasts`. `plot()` draws it.
+#' @examples
+#' \dontrun{
+#' result <- backtest(example_cases(), "2020-W40", "2020-W44", method = "statistical")
+#' plot(result, "scores")
+#' }
+#' @export
+backtest <- function(cases, from = NULL, to = NULL, ..., start = NULL, end = NULL, output = NULL) {
+  options <- list(from = either(from, start), to = either(to, end), ...)
+  in_folder(output, function(folder) {
+    run_pystrat("backtest", list(cases = cases), c(options, output = folder))
+    files <- list.files(folder, "^(scores|forecasts|truth|diagnostics|nowcasts)[.]csv$", full.names = TRUE)
+    structure(stats::setNames(lapply(files, read_table_file), sub("[.]csv$", "", basename(files))),
+      class = "pystrat_backtest"
+    )
+  })
 }
 
 #' Run a scenario

@@ -2,7 +2,7 @@
 #'
 #' Reconstructs who has been infected, vaccinated, both or neither (Maier et al. 2022).
 #'
-#' @inheritParams fit_seirs
+#' @inheritParams fit_model
 #' @param vaccinations,boosters Newly completed first series and new boosters, by week or date and age.
 #' @param output A folder in which to keep the fit, tables and plots.
 #' @param ... Further options of `pystrat immunity`, such as `model = "simple"`, `infection_ratio = c(2, 1)`,
@@ -13,7 +13,29 @@
 #' @export
 fit_immunity <- function(cases, population, vaccinations = NULL, boosters = NULL, output = NULL, ...) {
   options <- list(population = population, vaccinations = vaccinations, boosters = boosters, ...)
-  fit_with_table("immunity", cases, options, output)
+  fit_with_table("immunity", list(cases = cases), options, output)
+}
+
+#' The SEIRD model by age and sex
+#'
+#' Fits the attack rate of Doerre and Doblhammer (2020) to a period in which contacts did not change.
+#'
+#' @inheritParams fit_model
+#' @param output A folder in which to keep the fit, its table and plots.
+#' @param ... Further options of `pystrat seird`, such as `ages`, `by = "none"`, `exposed_days = c(4.5, 5.8)`,
+#'   `mitigation` or `method`.
+#' @return A `pystrat_fit`, whose `table` holds the estimates.
+#' @examplesIf has_pystrat()
+#' fit_seird(example_cases(), "DE", "DE",
+#'   end = "2020-W13", ages = c(0, 20, 60), method = "least-squares", draws = 20
+#' )$table
+#' @export
+fit_seird <- function(cases, population, contacts, ..., from = NULL, to = NULL, start = NULL, end = NULL,
+                      output = NULL) {
+  options <- list(
+    population = population, contacts = contacts, from = either(from, start), to = either(to, end), ...
+  )
+  fit_with_table("seird", list(cases = cases), options, output)
 }
 
 #' Closed-form waves under lockdown and vaccination
@@ -30,7 +52,7 @@ fit_immunity <- function(cases, population, vaccinations = NULL, boosters = NULL
 #' tail(asilv_curve(0.034, population = 3600000, start = as.Date("2020-09-04"), days = 100))
 #' @export
 fit_asilv <- function(cases, population, start, output = NULL, ...) {
-  fit_with_table("asilv", cases, list(population = population, start = start, ...), output)
+  fit_with_table("asilv", list(cases = cases), list(population = population, start = start, ...), output)
 }
 
 #' @rdname fit_asilv
@@ -39,10 +61,10 @@ asilv_curve <- function(decay, population, start, ...) {
   read_table(run_pystrat("asilv", options = list(decay = decay, population = population, start = start, ...)))
 }
 
-fit_with_table <- function(command, cases, options, output) {
+fit_with_table <- function(command, inputs, options, output, file = "fit.nc") {
   in_folder(output, function(folder) {
-    table <- read_table(run_pystrat(command, list(cases = cases), c(options, output = folder)))
-    fit <- read_fit(folder)
+    table <- read_table(run_pystrat(command, inputs, c(options, output = folder)))
+    fit <- read_fit(file.path(folder, file))
     fit$table <- table
     fit
   })
@@ -52,7 +74,7 @@ fit_with_table <- function(command, cases, options, output) {
 #'
 #' Shows which ages gained among the cases between two periods (Goldstein 2020).
 #'
-#' @inheritParams fit_seirs
+#' @inheritParams fit_model
 #' @param early,late Each period's first and last week.
 #' @param groups The age bands to compare; by default all.
 #' @param ... Further options of `pystrat relative-risk`, such as `show = "odds-ratios"` or `level`.

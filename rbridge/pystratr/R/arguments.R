@@ -38,7 +38,7 @@ as_flags <- function(options, scratch) {
 
 # Reading options go by their names in Python too. For some, FALSE says more than leaving them out.
 pair_flags <- c(
-  where = "where", column = "column", columns = "column", total = "total", totals = "total",
+  where = "where", task = "task", column = "column", columns = "column", total = "total", totals = "total",
   age_label = "age-label", age_labels = "age-label"
 )
 false_flags <- c(
@@ -84,6 +84,7 @@ as_flag <- function(value, name, scratch) {
   if (!is.null(dim(value)) || endsWith(name, "contacts")) {
     return(paste0(flag, "=", as_input(value, name, scratch)))
   }
+  if (name == "data") value <- Map(as_input, value, names(value), scratch)
   items <- vapply(if (is.list(value)) value else list(value), join_values, "")
   if (!is.null(names(items))) items <- sprintf("%s=%s", names(items), items)
   sprintf("%s=%s", flag, items)

@@ -1,9 +1,12 @@
 #' Find or install the pystrat command
 #'
 #' `pystrat_path()` looks at the option `pystratr.command`, then on the `PATH`, then in the virtual
-#' environment that `install_pystrat()` makes. `pystrat_doctor()` reports which Stan engines work.
+#' environment that `install_pystrat()` makes. `pystrat_doctor()` reports which Stan engines work, and
+#' `compile_programs()` compiles ahead of time.
 #'
-#' @param source What pip should install: the folder of a pystrat checkout, a wheel, or a `git+` URL.
+#' @param source What pip should install: the folder of a pystrat checkout, a wheel, or a `git+` URL. By
+#'   default, the version that this package came with.
+#' @param programs,engine The programs to compile, by default all, and the engine to compile them for.
 #' @param python A Python of version 3.11 or later.
 #' @param venv Where to make the virtual environment. If it is not the default, set the option
 #'   `pystratr.command` to the returned path in later R sessions.
@@ -12,7 +15,7 @@
 #' @examples
 #' if (has_pystrat()) pystrat_doctor()
 #' \dontrun{
-#' install_pystrat("path/to/pystrat")
+#' install_pystrat()
 #' }
 #' @export
 pystrat_path <- function() {
@@ -38,21 +41,64 @@ has_pystrat <- function() {
 #' @rdname pystrat_path
 #' @export
 pystrat_doctor <- function() {
-  cat(processx::run(pystrat_path(), "doctor", error_on_status = FALSE, encoding = "UTF-8")$stdout)
+  done <- processx::run(
+    pystrat_path(), "doctor",
+    error_on_status = FALSE, encoding = "UTF-8", env = python_environment()
+  )
+  cat(done$stdout)
 }
 
 #' @rdname pystrat_path
 #' @export
-install_pystrat <- function(source, python = Sys.which("python3"), venv = NULL) {
+compile_programs <- function(programs = NULL, engine = NULL) {
+  cat(run_pystrat("compile", list(programs = programs), list(engine = engine)))
+}
+
+#' @rdname pystrat_path
+#' @export
+install_pystrat <- function(source = NULL, python = Sys.which("python3"), venv = NULL) {
   if (!nzchar(python)) {
     stop("No Python was found. Install Python 3.11 or later, and give its path as `python`.", call. = FALSE)
   }
   venv <- path.expand(if (is.null(venv)) default_venv() else venv)
+  if (is.null(source)) source <- own_source()
   if (file.exists(source)) source <- normalizePath(source)
-  processx::run(python, c("-m", "venv", "--", venv), echo = TRUE)
-  processx::run(in_venv(venv, "python"), c("-m", "pip", "install", "--quiet", "--", source), echo = TRUE)
+  run <- function(program, ...) processx::run(program, c(...), echo = TRUE, env = python_environment())
+  run(python, "-m", "venv", "--", venv)
+  run(in_venv(venv, "python"), "-m", "pip", "install", "--quiet", "--", source)
   options(pystratr.command = in_venv(venv, "pystrat"))
   invisible(pystrat_path())
+}
+
+# The Python source that `configure` put into this package, or else the repository that it was installed from.
+own_source <- function(description = utils::packageDescription("pystratr")) {
+  copy <- system.file("python", package = "pystratr")
+  url <- if (identical(description$RemoteType, "github")) {
+    sprintf("https://github.com/%s/%s", description$RemoteUsername, description$RemoteRepo)
+  } else if (isTRUE(description$RemoteType %in% c("git", "xgit", "git2r"))) {
+    description$RemoteUrl
+  }
+  if (nzchar(copy)) {
+    return(copy)
+  }
+  if (is.null(url)) {
+    stop("Give `source`: the folder of a pystrat checkout, a wheel, or a git+ URL.", call. = FALSE)
+  }
+  paste0("git+", url, "@", description$RemoteSha)
+}
+
+# R puts the system's library folder on LD_LIBRARY_PATH. A Python that was installed elsewhere would then load the
+# system's libpython in place of its own, so it gets the path as it was before R started.
+python_environment <- function(...) {
+  variables <- c(Sys.getenv())
+  script <- file.path(R.home("etc"), "ldpaths")
+  if (file.exists(script) && "LD_LIBRARY_PATH" %in% names(variables)) {
+    added <- processx::run("/bin/sh", c("-c", 'unset LD_LIBRARY_PATH; . "$0"; printf %s "$LD_LIBRARY_PATH"', script))
+    folders <- lapply(c(variables[["LD_LIBRARY_PATH"]], added$stdout), function(path) strsplit(path, ":")[[1]])
+    variables[["LD_LIBRARY_PATH"]] <- paste(setdiff(folders[[1]], folders[[2]]), collapse = ":")
+  }
+  own <- c(PYTHONUTF8 = "1", ...)
+  c(own, variables[!names(variables) %in% names(own)])
 }
 
 default_venv <- function() {
@@ -74,6 +120,7 @@ run_pystrat <- function(command, inputs = list(), options = list()) {
   dir.create(scratch)
   on.exit(unlink(scratch, recursive = TRUE))
   scratch <- normalizePath(scratch, winslash = "/")
+  inputs <- Filter(Negate(is.null), inputs)
   files <- unlist(Map(as_input, inputs, names(inputs), scratch), use.names = FALSE)
   arguments <- enc2utf8(c(command, as_flags(options, scratch), if (length(files) > 0) c("--", files)))
 
@@ -92,10 +139,12 @@ run_pystrat <- function(command, inputs = list(), options = list()) {
   done <- processx::run(
     pystrat_path(), arguments,
     error_on_status = FALSE, stderr_line_callback = listen, encoding = "UTF-8", cleanup_tree = TRUE,
-    env = c("current", PYTHONUTF8 = "1", TMPDIR = scratch)
+    env = python_environment(TMPDIR = scratch)
   )
   for (text in cautions) warning(warningCondition(text, class = "pystrat_warning"))
-  if (!identical(done$status, 0L)) {
+  if (identical(done$status, 1L) && length(failure) == 0 && nzchar(done$stdout)) {
+    warning(warningCondition("Some fits failed; their diagnostics say why.", class = "pystrat_warning"))
+  } else if (!identical(done$status, 0L)) {
     if (length(failure) == 0) failure <- paste("pystrat stopped with status", done$status)
     stop(errorCondition(paste(failure, collapse = "\n"), class = "pystrat_error"))
   }

@@ -1,14 +1,15 @@
 #' Methods for fits
 #'
-#' @param x,object A fit from [fit_seirs()], [fit_immunity()], [fit_asilv()] or [read_fit()].
+#' @param x,object A fit from [fit_model()], [read_fit()] or another fitting function.
 #' @param quantity What to tabulate or plot; see [get_draws()]. By default Rt, or else the first quantity.
-#'   For an SEIRS fit, `plot()` also takes `"cases"`, the data over the fit's predictions.
+#'   `plot()` also takes a stream such as `"cases"`, for the data over the fit's predictions, and any name of
+#'   [list_plots()].
 #' @param variables Names in `x$posterior`; by default all.
 #' @param stream The observations whose log-likelihood counts, such as `"cases"`; by default all. Missing
 #'   ones are left out.
 #' @param level The probability of the central interval.
 #' @param row.names,optional Take `quantity` and `level`, as in `as.data.frame(fit, "contributions", 0.9)`.
-#' @param ... Passed on by `loo()` and `summary()`.
+#' @param ... Passed on by `loo()`, `summary()` and `plot()`.
 #' @return `as.data.frame()` gives medians and intervals, with weeks' Mondays as `date` and ages as ordered
 #'   factors; `summary()` the table of [posterior::summarise_draws()]; `as_draws()` a `draws_array` with names
 #'   such as `scaling[2020-W10,0-4]`; `plot()` a ggplot; `loo()` the result of [loo::loo()].

@@ -2,7 +2,12 @@
 #' @importFrom ggplot2 .data
 #' @export
 plot.pystrat_fit <- function(x, quantity = NULL, level = 0.95, ...) {
-  if (is.null(quantity)) quantity <- main_quantity(x)
+  if (is.null(quantity) && "rt" %in% names(x$posterior)) quantity <- "rt"
+  own <- c(names(x$posterior), names(x$posterior_predictive))
+  if ("rt" %in% own) own <- c(own, "contributions", "force_of_infection", "compartments")
+  if (is.null(quantity) || !quantity %in% own || ...length() > 0) {
+    return(plot_result(x, quantity, ..., level = if (!missing(level)) level))
+  }
   if (quantity == "contributions") {
     return(plot_contributions(get_draws(x, quantity)))
   }

@@ -47,24 +47,35 @@ save_fit <- function(fit, path) {
   invisible(path)
 }
 
-#' The model file of a fit
+#' Model files
 #'
-#' A fit saved before fits held their model gets the model that it was made with.
+#' `list_models()` names the presets. `model_file()` checks a model and gives its text, to copy and edit. A fit
+#' saved before fits held their model gets the model that it was made with.
 #'
-#' @param fit A fit of a compartment model, or the path of one.
-#' @return The text of the model file, with the parameters as they were set.
+#' @param fit A preset, the path of a model file, a fit of a compartment model, or the path of one.
+#' @param ... Options of `pystrat model`: `equations = TRUE` or `stan = TRUE` for those in place of the file,
+#'   `diagram = "model.png"`, `transmission` and `set`.
+#' @return A data frame of the presets; the text, with the parameters as they were set.
 #' @examplesIf has_pystrat()
-#' fit <- fit_seirs(example_cases()[1:60, ], "DE", "DE", model = "seir", method = "least-squares", draws = 50)
-#' cat(model_file(fit))
+#' cat(model_file("sir", equations = TRUE))
 #' @export
-model_file <- function(fit) {
-  with_fit_file(fit, function(file) run_pystrat("model", list(fit = file)))
+model_file <- function(fit, ...) {
+  with_fit_file(fit, function(file) run_pystrat("model", list(fit = file), list(...)))
+}
+
+#' @rdname model_file
+#' @export
+list_models <- function() {
+  lines <- strsplit(run_pystrat("model"), "\r?\n")[[1]]
+  data.frame(model = sub(" .*", "", lines), description = sub("^\\S+ +", "", lines))
 }
 
 # Call `use` with the path of a fit that may exist only in memory.
 with_fit_file <- function(fit, use) {
-  if (is.character(fit)) {
-    return(use(if (dir.exists(fit)) file.path(fit, "fit.nc") else fit))
+  if (inherits(fit, "pystrat_forecast")) fit <- attr(fit, "draws")
+  if (is.character(fit) || is.data.frame(fit)) {
+    inside <- if (is.character(fit)) file.path(fit, "fit.nc")
+    return(use(if (isTRUE(file.exists(as.character(inside)))) inside else fit))
   }
   path <- tempfile("fit-", fileext = ".nc")
   on.exit(unlink(path))

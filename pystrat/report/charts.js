@@ -1,0 +1,223 @@
+// Draws each figure's chart with plotly.js. pystrat/charts/__init__.py says what a chart holds.
+"use strict";
+
+const INK = "#22303c", PIXELS_AN_INCH = 88, PRINT_WIDTH = 680;
+const hiddenAges = new Set(), views = [];
+
+// plotly.js reads text as markup, and all of ours may come from a user.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
+const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: Math.max(3, String(Math.round(Math.abs(value))).length) });
+const first = (colour) => [colour].flat()[0];
+const faded = (colour, opacity) => `rgba(${colour.match(/\w\w/g).map((hex) => parseInt(hex, 16))},${opacity})`;
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function swatch(parent, colour, text) {
+  add(parent, "i").style.background = colour;
+  parent.append(text);
+}
+
+function reading(place, label, y, lower, upper) {
+  const ends = lower == null || upper == null ? "" : `${number(lower)} to ${number(upper)}`;
+  const value = y == null ? ends : number(y) + (ends && ` (${ends})`);
+  return value && `${place}${label && ", "}${label}: ${value}`;
+}
+
+function readings(layer, panel) {
+  return layer.x.map((x, i) => {
+    const place = panel.ticks.length ? panel.ticks[Math.round(x)].replaceAll("\n", " ") : x;
+    return reading(place, layer.label, layer.y?.[i], layer.lower?.[i], layer.upper?.[i]);
+  });
+}
+
+// A band as closed outlines, one for each stretch without a gap.
+function outlines(layer) {
+  const x = [], y = [];
+  let run = [];
+  for (let i = 0; i <= layer.x.length; i++) {
+    if (layer.lower[i] != null && layer.upper[i] != null) {
+      run.push(i);
+    } else if (run.length) {
+      const back = [...run].reverse();
+      x.push(...[...run, ...back].map((at) => layer.x[at]), null);
+      y.push(...run.map((at) => layer.upper[at]), ...back.map((at) => layer.lower[at]), null);
+      run = [];
+    }
+  }
+  return { x, y };
+}
+
+function heat(layer, panel, view) {
+  const kept = layer.x.flatMap((band, i) => (hiddenAges.has(band) ? [] : [i]));
+  const cells = (value) => kept.map((row) => kept.map((column) => value(row, column)));
+  const [y, lower, upper] = [layer.y, layer.lower, layer.upper].map((frames) => frames[view.frame]);
+  const said = cells((i, j) => reading(`${layer.x[j]} infect ${layer.x[i]}`, "", y[i][j], lower[i][j], upper[i][j]));
+  const written = (i, j) => layer.words[i * y.length + j] ?? y[i][j]?.toFixed(1) ?? "";
+  const axis = (labels) => ({ tickvals: [...kept.keys()], ticktext: kept.map((i) => plain(labels[i])), showgrid: false });
+  const trace = {
+    type: "heatmap", z: cells((i, j) => y[i][j]), zmin: 0, zmax: panel.limits[1], showscale: kept.length > 10,
+    colorscale: view.chart.heat.map((colour, i, all) => [i / (all.length - 1), colour]),
+    hoverinfo: "text", hovertext: said.map((row) => row.map(plain)),
+    ...(kept.length <= 10 && { text: cells(written), texttemplate: "%{text}", textfont: { size: 10 } }),
+  };
+  return { traces: [trace], said: said.flat(), places: axis(panel.ticks), values: axis(layer.x) };
+}
+
+function drawn(layer, panel, view) {
+  if (layer.kind === "heat") return heat(layer, panel, view);
+  const line = { color: first(layer.colour), width: layer.width, dash: layer.dashed ? "dash" : "solid" };
+  const at = (x, y) => (panel.flipped ? { x: y, y: x } : { x, y });
+  if (layer.kind === "rule") {
+    const [across, along] = panel.flipped ? "yx" : "xy";
+    const ends = { [across + "ref"]: "paper", [across + 0]: 0, [across + 1]: 1, [along + 0]: layer.y, [along + 1]: layer.y };
+    return { shapes: [{ type: "line", ...ends, line: { ...line, width: 1 } }] };
+  }
+  if (layer.kind === "shade") {
+    const ends = { x0: layer.x[0], x1: layer.x[1], yref: "paper", y0: 0, y1: 1 };
+    return { shapes: [{ type: "rect", ...ends, fillcolor: layer.colour, line: { width: 0 }, layer: "below" }] };
+  }
+  const silent = { hoverinfo: "skip", mode: "lines", opacity: layer.opacity };
+  if (layer.kind === "text") return { traces: [{ ...silent, mode: "text", x: layer.x, y: layer.y, text: layer.words.map(plain) }] };
+  if (layer.kind === "arrow") {
+    const marker = { symbol: "arrow", angleref: "previous", color: layer.colour, size: layer.x.map((_, i) => (i + 1 === layer.x.length ? 10 : 0)) };
+    return { traces: [{ ...silent, mode: "lines+markers", x: layer.x, y: layer.y, line, marker }] };
+  }
+  const said = panel.bare ? [] : readings(layer, panel), traces = [];
+  if (layer.kind === "line" && layer.lower) {
+    traces.push({ ...silent, ...outlines(layer), fill: "toself", fillcolor: faded(layer.colour, 0.2), line: { width: 0 } });
+  } else if (layer.kind === "ranges") {
+    traces.push(...layer.x.map((x, i) => {
+      const colour = Array.isArray(layer.colour) ? layer.colour[i] : layer.colour;
+      return { ...silent, ...at([x, x], [layer.lower[i], layer.upper[i]]), line: { ...line, color: colour } };
+    }));
+  } else if (layer.kind === "bars") {
+    const marker = { color: layer.colour, line: { color: INK, width: panel.bare ? 1 : 0 } };
+    traces.push({ ...silent, type: "bar", x: layer.x, base: layer.lower, y: layer.upper.map((top, i) => top - layer.lower[i]), width: layer.width, marker });
+  }
+  // The last trace shows the values, and bears the text for the pointer even where there are none.
+  const mode = layer.kind !== "line" || !layer.y ? "markers" : layer.marker ? "lines+markers" : "lines";
+  const marker = { color: layer.colour, size: layer.marker === "dot" ? 4 : 7, symbol: layer.marker === "cross" ? "x" : "circle" };
+  const hover = { hoverinfo: "text", hovertext: said.map(plain), opacity: layer.y ? layer.opacity : 0 };
+  if (said.length) traces.push({ ...at(layer.x, layer.y ?? layer.upper), mode, line, marker, ...hover });
+  return { traces, said: said.filter(Boolean) };
+}
+
+// The range of the values' axis, for the panels that share it.
+function range(panel, panels) {
+  const layers = panels.flatMap((one) => one.layers).filter((layer) => !hiddenAges.has(layer.age));
+  const all = layers.flatMap((layer) => [layer.y, layer.lower, layer.upper].flat()).filter((v) => v != null && (!panel.log || v > 0));
+  const scale = panel.log ? Math.log10 : (value) => value;
+  const [low, high] = [Math.min, Math.max].map((pick) => scale(all.reduce((a, b) => pick(a, b), all[0] ?? 1)));
+  const margin = (high - low || 1) / 20;
+  return [low - margin, high + margin].map((end, i) => (panel.limits[i] == null ? end : scale(panel.limits[i])));
+}
+
+function draw(view, width) {
+  const { chart, panel, box, plot } = view;
+  box.hidden = hiddenAges.has(panel.age);
+  if (box.hidden) return null;
+  const parts = panel.layers.filter((layer) => !hiddenAges.has(layer.age)).map((layer) => drawn(layer, panel, view));
+  const gathered = (name) => parts.flatMap((part) => part[name] ?? []);
+  const axis = (label) => ({ title: { text: plain(label), standoff: 4 }, automargin: true, fixedrange: true, zeroline: false, visible: !panel.bare });
+  const places = { ...axis(panel.x_label), showgrid: false, showline: true, linecolor: INK };
+  if (panel.ticks.length) Object.assign(places, { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(plain) });
+  if (panel.flipped) places.autorange = "reversed";
+  const values = { ...axis(panel.y_label), gridcolor: "#e6e9ec", exponentformat: "none", separatethousands: true, ...parts[0]?.values };
+  if (panel.log) Object.assign(values, { type: "log", minorloglabels: "complete" });
+  if (!parts[0]?.values) values.range = range(panel, chart.same_scale ? chart.panels : [panel]);
+  Object.assign(places, parts[0]?.places);
+  view.said = gathered("said");
+  const [xaxis, yaxis] = panel.flipped ? [values, places] : [places, values];
+  const room = width ? width / Math.min(chart.columns, chart.panels.length) - 8 : box.clientWidth;
+  // A diagram keeps its proportions, and on a narrow screen it scrolls.
+  const wide = panel.bare ? Math.min(chart.width * PIXELS_AN_INCH, Math.max(room, 640)) : room;
+  return Plotly.react(plot, gathered("traces"), {
+    xaxis, yaxis, width: wide, height: chart.height * (panel.bare ? wide / chart.width : PIXELS_AN_INCH),
+    shapes: gathered("shapes"), showlegend: false, barmode: "overlay", hovermode: "closest", hoverdistance: 60,
+    margin: { l: 8, r: 8, t: 4, b: 4 }, font: { family: "system-ui, sans-serif", size: 11, color: INK },
+  }, { displayModeBar: false });
+}
+
+const drawAll = (width) => Promise.all(views.map((view) => draw(view, width)));
+
+function stepThrough(view, output) {
+  let at = -1;
+  view.plot.addEventListener("keydown", (event) => {
+    const last = view.said.length - 1;
+    const next = { ArrowRight: at + 1, ArrowLeft: at - 1, PageDown: at + 10, PageUp: at - 10, Home: 0, End: last }[event.key];
+    if (next === undefined || last < 0) return;
+    event.preventDefault();
+    at = Math.min(Math.max(next, 0), last);
+    output.textContent = view.said[at];
+  });
+  view.plot.addEventListener("blur", () => (output.textContent = ""));
+}
+
+function slider(tools, chart, own) {
+  const input = add(tools, "input", { type: "range", min: 0, max: chart.frames.length - 1, value: 0, ariaLabel: "Time" });
+  const shown = add(tools, "strong");
+  const name = () => (input.ariaValueText = shown.textContent = chart.frames[input.value]);
+  name();
+  input.addEventListener("input", () => {
+    name();
+    own.forEach((view) => draw(Object.assign(view, { frame: Number(input.value) })));
+  });
+}
+
+function build(figure, ages) {
+  const chart = JSON.parse(figure.querySelector("script").textContent), tools = figure.querySelector(".tools");
+  add(figure, "p", { className: "caption", textContent: chart.title || chart.y_label });
+  const keys = add(figure, "p", { className: "keys" }), grid = add(figure, "div", { className: "panels" }), listed = new Set();
+  grid.style.setProperty("--columns", Math.min(chart.columns, chart.panels.length));
+  const own = chart.panels.map((panel) => {
+    const box = add(grid, "div", { className: panel.bare ? "panel scroll" : "panel" });
+    if (panel.title) add(box, "h3", { textContent: panel.title });
+    const plot = add(box, "div", { tabIndex: 0, role: "group", ariaLabel: `${figure.ariaLabel} ${panel.title}` });
+    const view = { chart, panel, box, plot, frame: 0, said: [] };
+    stepThrough(view, add(box, "output", { className: "caption" }));
+    if (panel.age) ages.set(panel.age, first(panel.layers[0].colour));
+    for (const layer of panel.layers) {
+      if (layer.age) ages.set(layer.age, layer.colour);
+      if (!layer.label || !layer.in_legend || listed.has(layer.label)) continue;
+      listed.add(layer.label);
+      swatch(add(keys, "span"), first(layer.colour), layer.label);
+    }
+    return view;
+  });
+  add(figure, "p", { className: "caption", textContent: chart.x_label });
+  if (chart.frames.length) slider(tools, chart, own);
+  figure.append(tools);
+  views.push(...own);
+}
+
+function switches(ages) {
+  const bar = document.getElementById("ages");
+  bar.hidden = ages.size < 2;
+  for (const [band, colour] of [...ages].sort(([a], [b]) => parseInt(a) - parseInt(b))) {
+    const label = add(bar, "label"), box = add(label, "input", { type: "checkbox", checked: true });
+    swatch(label, colour, band);
+    box.addEventListener("change", () => {
+      hiddenAges[box.checked ? "delete" : "add"](band);
+      drawAll();
+    });
+  }
+}
+
+async function start() {
+  const packed = Uint8Array.from(atob(document.getElementById("plotly").textContent), (letter) => letter.charCodeAt(0));
+  const source = await new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+  add(document.head, "script", { textContent: source });
+  const ages = new Map();
+  document.querySelectorAll("figure").forEach((figure) => build(figure, ages));
+  switches(ages);
+  await drawAll();
+  let width = innerWidth;
+  addEventListener("resize", () => width !== innerWidth && (width = innerWidth) && drawAll());
+  addEventListener("beforeprint", () => drawAll(PRINT_WIDTH));
+  addEventListener("afterprint", () => drawAll());
+  document.body.dataset.ready = "yes";
+}
+
+start();

@@ -1,0 +1,160 @@
+#' Fit a compartment model
+#'
+#' `fit_model()` fits a preset or a model file to counts by age, shows progress, and warns if the draws
+#' should not be trusted. `fit_seirs()` does so for the model of Rodiah et al. (2023), and `fit_many()` for
+#' each region on its own.
+#'
+#' @param cases A data frame or paths of reported cases by week (or date) and age. `NA` is missing, not zero.
+#'   With `triangle = TRUE` or `as_of`, a reporting triangle.
+#' @param population A data frame or path of people by age, a country such as `"DE"` or `"Kenya"`, or for
+#'   one group a number.
+#' @param contacts A country such as `"DE"` or `"KE"`, a matrix with age bands as dimnames (rows are
+#'   participants), the list that `socialmixr::contact_matrix()` returns, or a path.
+#' @param model A preset of [list_models()], or the path of a model file.
+#' @param data A named list of any other counts or doses that the model file names.
+#' @param by The column that holds the regions, in `cases` and in `population`.
+#' @param ages Lower bounds of the age groups.
+#' @param from,to,start,end The first and last week, as `"2020-W10"` or a `Date`. Use either pair of names.
+#' @param ascertainment `"none"`, `"rodiah"`, or a table with `start`, `end`, `age` and `ratio`.
+#' @param vaccinations,serology,admissions,deaths Further data, as data frames or paths.
+#' @param set A named list that overrides disease parameters and priors, such as
+#'   `list(exposed_days = 2.5, symptomatic_share = c("0-14" = 0.4, "15+" = 0.8))`.
+#' @param seed The same data, seed and engine give the same draws as in Python.
+#' @param output A folder in which to keep `fit.nc`, the tables and `report.html`.
+#' @param ... Further options of `pystrat fit`, such as `chains`, `warmup`, `draws`, `engine`, `workers`,
+#'   `reporting_delay` or `method = "least-squares"`.
+#' @return A `pystrat_fit`; see [read_fit()] and [pystrat_fit]. With `by`, a list of them by region, whose
+#'   attribute `diagnostics` is a data frame.
+#' @examplesIf has_pystrat()
+#' fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares", draws = 100)
+#' head(as.data.frame(fit, quantity = "rt"))
+#' @export
+fit_model <- function(cases = NULL, population, contacts = NULL, model = "rodiah", ..., data = NULL, by = NULL,
+                      from = NULL, to = NULL, start = NULL, end = NULL, output = NULL) {
+  options <- list(
+    population = population, contacts = contacts, model = model, data = data, by = by, ...,
+    from = either(from, start), to = either(to, end)
+  )
+  if (is.null(output)) options$no_report <- TRUE
+  in_folder(output, function(folder) {
+    run_pystrat("fit", list(cases = cases), c(options, output = folder))
+    if (is.null(by)) read_fit(folder) else read_fits(folder)
+  })
+}
+
+#' @rdname fit_model
+#' @export
+fit_seirs <- function(cases, population, contacts, ages = NULL, from = NULL, to = NULL,
+                      ascertainment = "none", vaccinations = NULL, serology = NULL, admissions = NULL,
+                      deaths = NULL, set = list(), seed = NULL, output = NULL, ...) {
+  fit_model(
+    cases = cases, population = population, contacts = contacts, ages = ages, from = from, to = to,
+    ascertainment = ascertainment, vaccinations = vaccinations, serology = serology,
+    admissions = admissions, deaths = deaths, set = set, seed = seed, output = output, ...
+  )
+}
+
+#' @rdname fit_model
+#' @export
+fit_many <- function(cases, population, contacts = NULL, by, ...) {
+  fit_model(cases, population, contacts, by = by, ...)
+}
+
+read_fits <- function(folder) {
+  table <- read_table_file(file.path(folder, "diagnostics.csv"))
+  done <- table[table$status != "failed", ]
+  fits <- lapply(file.path(folder, done$file), read_fit)
+  structure(stats::setNames(fits, done[[1]]), diagnostics = table)
+}
+
+# The value of an argument that has two names.
+either <- function(one, other) {
+  if (!is.null(one) && !is.null(other)) {
+    stop("Give `", substitute(one), "` or `", substitute(other), "`, not both.", call. = FALSE)
+  }
+  if (is.null(one)) other else one
+}
+
+# Call `use` with the user's folder, or with one that is removed afterwards.
+in_folder <- function(output, use) {
+  if (is.null(output)) {
+    output <- tempfile("pystratr-")
+    on.exit(unlink(output, recursive = TRUE))
+  }
+  use(path.expand(output))
+}
+
+#' Draws of one quantity
+#'
+#' @param fit A fit.
+#' @param quantity A name in `fit$posterior`, or for an SEIRS fit `"contributions"` (who infects whom),
+#'   `"force_of_infection"` or `"compartments"`, which pystrat then computes.
+#' @return An array with dimnames: iteration, chain, then the quantity's own axes.
+#' @examplesIf has_pystrat()
+#' fit <- fit_seirs(example_cases(), "DE", "DE", to = "2020-W20", method = "least-squares", draws = 50)
+#' round(apply(get_draws(fit, "contributions")[, 1, "2020-W14", , ], c("infected", "infector"), median))
+#' @export
+get_draws <- function(fit, quantity) {
+  if (quantity %in% names(fit$posterior)) {
+    return(fit$posterior[[quantity]])
+  }
+  in_folder(NULL, function(folder) {
+    path <- file.path(folder, "derived.nc")
+    with_fit_file(fit, function(file) {
+      run_pystrat("derive", list(fit = file, quantity = quantity), list(output = path))
+    })
+    read_netcdf(path)$posterior[[quantity]]
+  })
+}
+
+#' Redo a paper's analysis, or the demonstration
+#'
+#' @param paper `"rodiah"`, `"maier"`, `"doerre"`, `"goldstein"` or `"asilv"`. Its data are downloaded.
+#' @param output The folder for the results.
+#' @param ... Further options of `pystrat reproduce` or `pystrat demo`, such as `seed`.
+#' @return `reproduce()` gives our figures beside the paper's, and `run_demo()` the fit.
+#' @examples
+#' \dontrun{
+#' reproduce("goldstein", "goldstein")
+#' }
+#' @export
+reproduce <- function(paper, output, ...) {
+  read_table(run_pystrat("reproduce", list(paper = paper), list(output = output, ...)))
+}
+
+#' @rdname reproduce
+#' @export
+run_demo <- function(output = "pystrat-demo", ...) {
+  run_pystrat("demo", options = list(output = output, ...))
+  read_fit(output)
+}
+
+#' Read a surveillance file
+#'
+#' `read_counts()` shows a file, or a data frame, as pystrat understands it. `example_cases()` gives a
+#' simulated epidemic in Germany's population.
+#'
+#' @param source A data frame or paths.
+#' @param ... Options of `pystrat read`, such as `ages`, `by`, `cumulative = FALSE`, `recipe = "kenya.toml"`,
+#'   `where = list(sex = "female")` or `age_labels = c(children = "0-14")`. Every function that reads a file
+#'   takes the reading options for its first input, and `recipe` or
+#'   `read = list(population = list(date = 2020))` for the others.
+#' @return A data frame with `week`, `date` (its Monday), `age` and `count`, and `week_ending` if weeks start
+#'   on Sunday. With `explain = TRUE`, the account of the file is printed instead.
+#' @examplesIf has_pystrat()
+#' head(read_counts(example_cases(), ages = c(0, 15, 60)))
+#' @export
+read_counts <- function(source, ...) {
+  printed <- run_pystrat("read", list(counts = source), list(...))
+  if (isTRUE(list(...)[["explain"]])) {
+    cat(printed)
+    return(invisible(printed))
+  }
+  read_table(printed)
+}
+
+#' @rdname read_counts
+#' @export
+example_cases <- function() {
+  read_table(run_pystrat("demo", options = list(print_cases = TRUE)))
+}
