@@ -168,6 +168,12 @@ def draw(chart: Chart) -> Figure:
         place: Any = "outside right upper" if aside else "outside upper center"
         across = 1 + len(keys) // 19 if aside else len(keys)
         figure.legend(
-            list(keys.values()), list(keys), title=chart.legend, frameon=False, fontsize=8, loc=place, ncols=across
+            list(keys.values()),
+            list(keys),
+            title=chart.legend,
+            frameon=False,
+            fontsize=8,
+            loc=place,
+            ncols=across,
         )
     return figure

@@ -1,6 +1,7 @@
 """Read a population by age."""
 
 import datetime as dt
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -178,6 +179,7 @@ def with_notes(source: Any, asked: Mapping[str, Any]) -> tuple[xr.DataArray, lis
 
 
 @cache
+@functools.cache
 def _built_in() -> xr.DataArray:
     table = pd.read_csv(DATA / "populations.csv", comment="#", index_col=["state", "sex"])
     array = table.to_xarray().to_dataarray("age")

@@ -125,7 +125,7 @@ function draw(view, width) {
   if (panel.ticks.length) Object.assign(places, { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(plain) });
   if (panel.flipped) places.autorange = "reversed";
   const values = { ...axis(panel.y_label), gridcolor: "#e6e9ec", exponentformat: "none", separatethousands: true, ...parts[0]?.values };
-  if (panel.log) Object.assign(values, { type: "log", minorloglabels: "complete" });
+  if (panel.log) Object.assign(values, { type: "log", dtick: "D2", minorloglabels: "complete" });
   if (!parts[0]?.values) values.range = range(panel, chart.same_scale ? chart.panels : [panel]);
   Object.assign(places, parts[0]?.places);
   view.said = gathered("said");

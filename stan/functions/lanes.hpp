@@ -3,10 +3,37 @@
 
 namespace native {
 
+// A pack is as many of the processor's own registers as it takes. A compiler would emulate a wider one slowly.
+#if defined(__AVX512F__)
+constexpr int WIDTH = 8;
+#elif defined(__AVX__)
+constexpr int WIDTH = 4;
+#else
+constexpr int WIDTH = 2;
+#endif
 constexpr int LANES = 8;
-typedef double Pack __attribute__((vector_size(8 * LANES), aligned(8)));
+#define EACH_REGISTER _Pragma("GCC unroll 4") for (int r = 0; r < LANES / WIDTH; ++r)
 
-inline double lane_sum(const Pack& x) { return ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7])); }
+struct Pack {
+  typedef double Register __attribute__((vector_size(8 * WIDTH), aligned(8)));
+  Register part[LANES / WIDTH];
+  Pack(double x = 0) { EACH_REGISTER part[r] = x - Register{}; }
+  Pack(const Pack& x) { *this = x; }
+  Pack& operator=(const Pack& x) { EACH_REGISTER part[r] = x.part[r]; return *this; }
+  Pack& operator+=(Pack x) { EACH_REGISTER part[r] += x.part[r]; return *this; }
+  Pack& operator-=(Pack x) { EACH_REGISTER part[r] -= x.part[r]; return *this; }
+  Pack& operator*=(Pack x) { EACH_REGISTER part[r] *= x.part[r]; return *this; }
+  friend Pack operator+(Pack x, const Pack& y) { return x += y; }
+  friend Pack operator-(Pack x, const Pack& y) { return x -= y; }
+  friend Pack operator*(Pack x, const Pack& y) { return x *= y; }
+  Pack operator-() const { return *this * -1; }
+};
+
+inline double lane_sum(const Pack& x) {
+  double sum = 0;
+  for (int lane = 0; lane < LANES; ++lane) sum += x.part[lane / WIDTH][lane % WIDTH];
+  return sum;
+}
 
 // A row is a group. Each column is `n` packs long, and padded with zeros.
 struct Lanes {

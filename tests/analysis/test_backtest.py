@@ -85,7 +85,9 @@ def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
         ["2023-12-17", 1, "2023-12-24"],
         ["2023-12-17", 2, "2023-12-31"],
     ]
-    assert (tmp_path / "o/report.html").read_text().count("<img") == 3
+    assert (tmp_path / "o/report.html").read_text().count("<figure") == 3
+    for name in ("backtest", "scores", "coverage"):
+        assert cli("plot", tmp_path / "o", name, "-o", tmp_path / f"{name}.png")[0] == 0
 
 
 def test_too_few_weeks_for_any_origin_are_explained(tmp_path):

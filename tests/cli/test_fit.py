@@ -65,9 +65,7 @@ def test_fit_writes_what_the_interface_promises(cli, files, tmp_path):
     assert "<img src=x" not in page
     assert "People aged 15-59 caused the most infections" in page
     assert "should not be trusted" in page
-    sources = re.findall(r'(?:src|href)="(.{10})', page)
-    assert len(sources) == 6
-    assert set(sources) == {"data:image"}
+    assert re.findall(r'(?:src|href)="([^,]*)', page) == ["data:", *["data:text/csv;base64"] * 8]
 
 
 def test_least_squares_preview(cli, files, tmp_path):
@@ -126,7 +124,7 @@ def test_every_public_name_loads():
 def test_every_command_has_help_and_names_what_is_missing(cli, name):
     status, out, _ = cli(name, "--help")
     assert (status, out.split()[:3]) == (0, ["Usage:", "pystrat", name])
-    if name not in ("demo", "doctor", "model"):
+    if name not in ("compile", "demo", "doctor", "model"):
         status, _, err = cli(name)
         assert status == 2
         assert "Missing" in err

@@ -24,8 +24,8 @@ FIT = "{inputs}/cases.csv --population {inputs}/people.csv --contacts {inputs}/c
 FEW = "--chains 2 --warmup 20 --draws 20 --seed {run}"
 # The number of trials, and the command. Its results differ with {run}.
 COMMANDS = {
-    "fit": (6, f"fit {FIT} {FEW} -o {{out}}"),
-    "fit in stanli": (4, f"fit {FIT} {FEW} --engine stanli --no-report -o {{out}}"),
+    "fit": (5, f"fit {FIT} {FEW} -o {{out}}"),
+    "fit in stanli": (3, f"fit {FIT} {FEW} --engine stanli --no-report -o {{out}}"),
     "fit by region": (4, f"fit {FIT.replace('.csv', '_by.csv', 2)} --by area --workers 1 {FEW} -o {{out}}"),
     "demo": (1, "demo --chains 1 --warmup 1 --draws 4 --seed {run} -o {out}"),
     "nowcast": (3, f"nowcast {{inputs}}/late.csv {FEW} -o {{out}}"),
@@ -35,13 +35,16 @@ COMMANDS = {
     "backtest": (3, "backtest {inputs}/long.csv --method statistical --from 2021-W03 --to 2021-W03 --workers 1 "
                     "--seed {run} -o {out}"),
     "scenario": (3, "scenario {fit} {inputs}/scenario{run}.toml -o {out}"),
-    "derive": (4, "derive {fit} {quantity} -o {out}/draws.nc"),
+    "derive": (3, "derive {fit} {quantity} -o {out}/draws.nc"),
     "relative-risk": (3, "relative-risk {inputs}/cases.csv --early 2020-W45 --late 2020-W4{later} --seed 1 -o {out}"),
     "immunity": (3, "immunity {inputs}/cases.csv --population {inputs}/people.csv --vaccinations {inputs}/cases.csv "
                     "--model simple --draws 5 --seed {run} -o {out}"),
     "asilv": (3, "asilv --population 3670000 --start 2020-09-04 --decay 0.03{run} --days 30 -o {out}"),
+    "seird": (2, "seird {inputs}/cases.csv --population DE --contacts DE --ages 0,60 --method least-squares --draws 5 "
+                 "--seed {run} -o {out}"),
+    "plot": (2, "plot {fit} {quantity} -o {out}/plot.png"),
     "diagram": (2, "model {preset} --diagram {out}/model.png"),
-    "recipe": (3, "read {inputs}/cases.csv --separator , --section {section} --save-recipe {out}/recipe.toml"),
+    "recipe": (2, "read {inputs}/cases.csv --separator , --section {section} --save-recipe {out}/recipe.toml"),
     "reproduce": (2, "reproduce goldstein --seed {run} -o {out}"),
 }  # fmt: skip
 KILL = "group-SIGKILL"  # Nothing can clean up after it.
@@ -129,10 +132,11 @@ def check_whole(name, found, complete, scratch):
 
 def test_there_are_fifty_trials_of_all_commands_that_write(cli):
     assert sum(trials for trials, _ in COMMANDS.values()) == 50
+    without_results = {"compile", "doctor", "score"}
     listed = {
         line.split()[0] for line in cli("--help")[1].partition("Commands:")[2].splitlines() if line.strip()
     }
-    assert listed - {command.split()[0] for _, command in COMMANDS.values()} == {"doctor", "score"}
+    assert listed - {command.split()[0] for _, command in COMMANDS.values()} == without_results
 
 
 @pytest.mark.parametrize("name", COMMANDS)

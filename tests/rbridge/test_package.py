@@ -1,16 +1,19 @@
 """The R package: its own checks, and the same draws as Python's."""
 
+import io
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pystrat as ps
-from tests.support import epidemics
+from tests.support import epidemics, reports
 
 SOURCE = Path(__file__).parents[2] / "rbridge" / "pystratr"
 
@@ -42,10 +45,21 @@ def run(tmp_path_factory):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    needed = (
-        'c("bayesplot", "knitr", "lintr", "loo", "ncdf4", "posterior", "processx", "rmarkdown", "testthat")'
+    needed = [
+        "bayesplot",
+        "jsonlite",
+        "knitr",
+        "lintr",
+        "loo",
+        "ncdf4",
+        "posterior",
+        "processx",
+        "rmarkdown",
+        "testthat",
+    ]
+    missing = command(
+        "Rscript", "-e", "cat(setdiff(commandArgs(TRUE), rownames(installed.packages())))", *needed
     )
-    missing = command("Rscript", "-e", f"cat(setdiff({needed}, rownames(installed.packages())))")
     if missing and not os.environ.get("CI"):
         pytest.skip(f"in R, run install.packages() on: {missing}")
     command("R", "CMD", "INSTALL", SOURCE)
@@ -82,6 +96,68 @@ def test_a_fit_of_every_format_opens_in_r_with_its_model(run, version):
         [float(fit.infections().sum())] * 2, rel=1e-3
     )
     assert text == fit.model_file()
+
+
+def test_one_script_goes_from_a_triangle_to_a_score_with_pythons_numbers(run, monkeypatch):
+    monkeypatch.chdir(run.folder)
+    new = reports.late_reports(weeks=14)
+    reports.long_table(new, known=False).to_csv("triangle.csv", index=False)
+    truth = ps.read_triangle("triangle.csv").latest()
+    truth.to_dataframe("cases").to_csv("truth.csv")
+    Path("mine.toml").write_text(ps.Model("seir").text())
+    day = str(reports.thursday(11))[:10]
+    Path("all.R").write_text(f"""library(pystratr)
+        triangle <- read.csv("triangle.csv")
+        fit <- fit_model(triangle, "DE", "DE", "mine.toml", as_of = "{day}", chains = 2, draws = 50, seed = 3)
+        ahead <- forecast_fit(fit, weeks = 2)
+        late <- nowcast(triangle, as_of = "{day}", seed = 3)
+        past <- backtest(triangle, "{day}", "{day}", method = "statistical", weeks = 2, workers = 1, seed = 3)
+        plots <- list(plot(fit), plot(fit, "fit_to_data"), plot(ahead), plot(late), plot(late, "delays"))
+        for (one in c(plots, lapply(list_plots(past), plot, x = past))) print(one)
+        write.csv(score_forecasts(ahead, "truth.csv", by = "horizon"), "scores.csv")
+        write.csv(late$table, "nowcast.csv")
+        write.csv(as.data.frame(fit, "rt"))""")
+    rt = pd.read_csv(io.StringIO(run("Rscript", "all.R")))
+
+    known = ps.read_triangle("triangle.csv", as_of=day)
+    fit = ps.Model("mine.toml", "DE", "DE").fit(known, chains=2, draws=50, seed=3)
+    scores = ps.score(fit.forecast(2).to_hubverse(), "truth.csv", by=["horizon"])
+    np.testing.assert_allclose(rt["upper"], fit.summary("rt")["upper"], rtol=1e-12)
+    np.testing.assert_allclose(pd.read_csv("scores.csv")["wis"], scores["wis"], rtol=1e-8)
+    np.testing.assert_array_equal(
+        pd.read_csv("nowcast.csv")["upper"], ps.nowcast(known, seed=3).table()["upper"].round()
+    )
+
+
+def test_every_plot_of_every_kind_of_result_is_drawn_by_ggplot2(run, real_data, cli):
+    folder = run.folder / "charts"
+    for path in (real_data.parent / "released" / "7795f64").glob("*.nc"):
+        for name in cli("plot", path, "--list")[1].split():
+            cli("plot", path, name, "-o", folder / f"{name}.json")
+    code = """options(warn = 2); pdf(NULL)
+              for (file in dir("charts", full.names = TRUE)) print(pystratr:::draw_chart(jsonlite::read_json(file)))"""
+    run("Rscript", "-e", code.replace("\n", ";"))
+    assert len(list(folder.iterdir())) >= 22
+
+
+def test_every_command_has_a_function(cli):
+    listed = {
+        line.split()[0] for line in cli("--help")[1].partition("Commands:")[2].splitlines() if line.strip()
+    }
+    code = " ".join(file.read_text() for file in (SOURCE / "R").iterdir())
+    assert listed == set(
+        re.findall(r'(?:run_pystrat\(|fit_with_table\(|pystrat_path\(\), )"([a-z-]+)"', code)
+    )
+
+
+def test_once_installed_it_has_its_vignette_and_can_install_pystrat(run):
+    assert Path(
+        run("Rscript", "-e", 'v <- vignette("pystratr"); cat(file.path(v$Dir, "doc", v$PDF))')
+    ).is_file()
+    if not os.environ.get("CI"):
+        pytest.skip("installs all of pystrat's dependencies again; set CI to try it")
+    code = "library(pystratr); Sys.setenv(R_USER_DATA_DIR = getwd()); install_pystrat(); cat(pystrat_path(), nrow(example_cases()))"
+    assert run("Rscript", "-e", code).endswith(f"{run.folder}/R/pystratr/venv/bin/pystrat 384")
 
 
 def test_lintr_is_clean(run):

@@ -118,7 +118,10 @@ def drawn_contacts(
         error = epidemic.contact_error(paths.contact_sample, times if epidemic.contact_period.any() else [0])
         error = error[..., ages[:, None], ages]
     if not epidemic.strata.in_school.any():
-        return other * error, school
+        steady = (
+            other[:, :1] if (other == other[:, :1]).all() else other
+        )  # Then one period's memory serves all.
+        return np.broadcast_to(met := steady * error, (len(met), *other.shape[1:])), school
     school = school * paths.school_scaling[:, times, None, None] * error
     return other * error + school, school
 

@@ -9,7 +9,7 @@ from pystrat.compartments.system import Measure
 from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.epidemic.running import Paths, at_start, drawn_contacts, run
 
-_CELLS = 4_000_000  # Draws are taken so many at a time that an array of their pairs has about this size.
+_CELLS = 500_000  # Draws are taken so many at a time that an array of their pairs has about this size.
 _FAST = 0.05  # If a period infects this share of an age, its infectors are worked out step by step.
 
 

@@ -95,7 +95,7 @@ def lengthened(
         least, largest = _AIM if wanted < 2 * keep else _ENOUGH
         if ess >= least and not rhat > largest:
             break
-        needed = wanted * max(1.1 * least / max(ess, 1), 1.15)
+        needed = wanted * max(1.1 * least / max(ess, 1), 1.25)
         if wanted >= most or (may_give_up and (needed > most or rhat > _AGREED)):
             return run, True
         wanted = min(math.ceil(needed), 4 * wanted, most)

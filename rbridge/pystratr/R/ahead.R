@@ -9,8 +9,8 @@
 #'   scoringutils.
 #' @param truth Observed values with `target_end_date`, or counts by week and age.
 #' @param by The columns within which scores are averaged.
-#' @param ... Further options of `pystrat forecast` (`method`, `samples`, `hub`, `task`, `output`) or `pystrat score`
-#'   (`baseline`, `scale`, `where = list(age_group = "all")`).
+#' @param ... Further options of `pystrat forecast` (`method`, `samples`, `hub`, `task`, `output`) or
+#'   `pystrat score` (`baseline`, `scale`, `where = list(age_group = "all")`).
 #' @return A data frame: the forecast in the hubverse's layout, which `plot()` draws, or the scores. A
 #'   forecast with `output` is written there instead.
 #' @examplesIf has_pystrat()
@@ -25,7 +25,8 @@ forecast_fit <- function(fit, weeks = 4, ...) {
     if (!is.null(options[["output"]])) {
       return(invisible(options[["output"]]))
     }
-    structure(read_table(printed), draws = read_fit(options$save), class = c("pystrat_forecast", "data.frame"))
+    draws <- read_fit(options$save)
+    structure(read_table(printed), draws = draws, class = c("pystrat_forecast", "data.frame"))
   })
 }
 
@@ -39,8 +40,8 @@ score_forecasts <- function(forecasts, truth = NULL, by = "model", ...) {
 #'
 #' Estimates the latest weeks' final counts from how late earlier reports came.
 #'
-#' @param triangle A data frame or path with a column for each delay, or with dates of reference and report; or
-#'   a folder of dated snapshots.
+#' @param triangle A data frame or path with a column for each delay, or with dates of reference and
+#'   report; or a folder of dated snapshots.
 #' @param as_of Use only the reports that were known on this day.
 #' @param output A folder in which to keep the draws, their table and a report.
 #' @param ... Further options of `pystrat nowcast`, such as `ages`, `max_delay`, `history`, `name` or `seed`.

@@ -8,8 +8,8 @@
 #' @param ndraws How many simulated sets of observations to use, evenly spaced. By default 50 where each is
 #'   drawn, and otherwise all.
 #' @param ... Passed on to that function.
-#' @return `nuts_params()` and `log_posterior()` give the data frames that bayesplot's `mcmc_` functions take as
-#'   `np` and `lp`, and `pp_check()` a ggplot.
+#' @return `nuts_params()` and `log_posterior()` give the data frames that bayesplot's `mcmc_` functions
+#'   take as `np` and `lp`, and `pp_check()` a ggplot.
 #' @examples
 #' \dontrun{
 #' fit <- fit_seirs(example_cases(), "DE", "DE")
@@ -51,13 +51,14 @@ pp_check.pystrat_fit <- function(object, stream = NULL, type = "dens_overlay", #
                                  ndraws = NULL, ...) {
   simulated <- pick(object$posterior_predictive, stream, "predictions of")[1]
   seen <- object$observed_data[[names(simulated)]]
-  upper <- object$observed_data[[paste0(names(simulated), "_upper")]]
-  known <- !is.na(seen) & (if (is.null(upper)) TRUE else is.na(upper) | upper == seen)
+  known <- !is.na(seen)
   yrep <- matrix(simulated[[1]], ncol = length(seen))[, known, drop = FALSE]
   if (is.null(ndraws)) ndraws <- if (grepl("overlay", type)) 50 else nrow(yrep)
-  arguments <- list(y = seen[known], yrep = yrep[unique(round(seq(1, nrow(yrep), length.out = ndraws))), , drop = FALSE])
+  used <- unique(round(seq(1, nrow(yrep), length.out = ndraws)))
+  arguments <- list(y = seen[known], yrep = yrep[used, , drop = FALSE])
   cells <- cell_labels(dimnames(seen))[known, , drop = FALSE]
-  if (endsWith(type, "_grouped")) arguments$group <- factor(cells[[ncol(cells)]], unique(cells[[ncol(cells)]]))
+  ages <- cells[[ncol(cells)]]
+  if (endsWith(type, "_grouped")) arguments$group <- factor(ages, unique(ages))
   if (grepl("^(intervals|ribbon)_grouped$", type)) arguments$x <- match(cells[[1]], dimnames(seen)[[1]])
   do.call(getExportedValue("bayesplot", paste0("ppc_", type)), c(arguments, list(...)))
 }

@@ -48,8 +48,8 @@ with_result_file <- function(x, use) {
   })
 }
 
-# A ggplot has one scale for all panels. So each panel's categories get a stretch of the axis to themselves, and
-# days are numbers that are labelled as dates.
+# A ggplot has one scale for all panels. So each panel's categories get a stretch of the axis to
+# themselves, and days are numbers that are labelled as dates.
 stretch <- 1000
 
 values_of <- function(listed) {
@@ -67,7 +67,8 @@ layer_table <- function(layer, offset) {
     table$y <- rep(seq_along(x) - 1, each = length(x))
     x <- seq_along(x) - 1
   }
-  table <- cbind(table, x = if (is.character(x)) as.numeric(as.Date(x)) else x + offset, colour = values_of(layer$colour))
+  x <- if (is.character(x)) as.numeric(as.Date(x)) else x + offset
+  table <- cbind(table, x = x, colour = values_of(layer$colour))
   table$words <- if (length(layer$words) > 0) values_of(layer$words) else ""
   table
 }
@@ -88,9 +89,12 @@ layer_geoms <- function(layer, data, bare) {
   }
   ends <- aes(ymin = .data$lower, ymax = .data$upper)
   box <- function(half, ...) {
-    corners <- aes(xmin = .data$x - half, xmax = .data$x + half, ymin = .data$lower, ymax = .data$upper, fill = .data$key)
+    corners <- aes(
+      xmin = .data$x - half, xmax = .data$x + half, ymin = .data$lower, ymax = .data$upper, fill = .data$key
+    )
     ggplot2::geom_rect(corners, data, alpha = layer$opacity, ...)
   }
+  tip <- ggplot2::arrow(20, ggplot2::unit(2, "mm"), type = "closed")
   has <- function(name, geom) if (!is.null(layer[[name]])) geom
   switch(layer$kind,
     line = list(
@@ -106,7 +110,7 @@ layer_geoms <- function(layer, data, bare) {
     rule = stroke(ggplot2::geom_hline, aes(yintercept = .data$y)),
     shade = ggplot2::geom_ribbon(aes(ymin = -Inf, ymax = Inf, fill = .data$key), data),
     text = ggplot2::geom_text(aes(y = .data$y, label = .data$words), data, size = 2.7),
-    arrow = stroke(ggplot2::geom_path, aes(y = .data$y), arrow = ggplot2::arrow(20, ggplot2::unit(2, "mm"), type = "closed")),
+    arrow = stroke(ggplot2::geom_path, aes(y = .data$y), arrow = tip),
     heat = list(
       ggplot2::geom_tile(aes(y = .data$y, fill = .data$value), data),
       ggplot2::geom_text(aes(y = .data$y, label = .data$words), data, size = 2.5)
@@ -120,7 +124,8 @@ place_scale <- function(panels, dated) {
   is_date <- function(x) dated & x > stretch * (length(panels) + 1)
   as_date <- function(x) as.Date(x, origin = "1970-01-01")
   breaks <- function(limits) {
-    if (is_date(limits[2])) as.numeric(pretty(as_date(limits), 3)) else if (length(places) > 0) places else pretty(limits)
+    others <- if (length(places) > 0) places else pretty(limits)
+    if (is_date(limits[2])) as.numeric(pretty(as_date(limits), 3)) else others
   }
   labels <- function(x) {
     named <- if (length(places) > 0) unlist(ticks)[match(x, places)] else format(x)
@@ -144,7 +149,8 @@ value_scales <- function(chart, keys) {
   shown <- shown[!duplicated(shown$label), ]
   plain <- function(x) format(x, big.mark = ",", scientific = FALSE, trim = TRUE, drop0trailing = TRUE)
   manual <- function(scale) {
-    scale(chart$legend, values = stats::setNames(keys$colour, keys$key), breaks = shown$key, labels = shown$label)
+    colours <- stats::setNames(keys$colour, keys$key)
+    scale(chart$legend, values = colours, breaks = shown$key, labels = shown$label)
   }
   list(
     (if (first$log) ggplot2::scale_y_log10 else ggplot2::scale_y_continuous)(labels = plain),
@@ -166,7 +172,8 @@ draw_chart <- function(chart) {
       data$lower <- pmax(data$lower, max(limits[1], -Inf, na.rm = TRUE))
       data$upper <- pmin(data$upper, min(limits[2], Inf, na.rm = TRUE))
       dated <- dated || (layer$kind != "heat" && is.character(values_of(layer$x)))
-      keys <- rbind(keys, cbind(data[c("key", "colour")], label = layer$label, shown = layer$in_legend && nzchar(layer$label)))
+      shown <- layer$in_legend && nzchar(layer$label)
+      keys <- rbind(keys, cbind(data[c("key", "colour")], label = layer$label, shown = shown))
       plot <- plot + layer_geoms(layer, data, panel$bare)
     }
   }
@@ -178,6 +185,8 @@ chart_frame <- function(chart) {
   label <- function(name) paste(setdiff(c(chart[[name]], each(name)), ""), collapse = "; ")
   first <- chart$panels[[1]]
   titles <- stats::setNames(each("title"), seq_along(chart$panels))
+  bare <- first$bare && length(titles) == 1
+  heading <- paste0(chart$title, if (length(titles) == 1) titles)
   list(
     if (length(titles) > 1) {
       ggplot2::facet_wrap("panel",
@@ -186,8 +195,8 @@ chart_frame <- function(chart) {
       )
     },
     if (identical(first$limits[[1]], 0L)) ggplot2::expand_limits(y = 0),
-    if (first$flipped) ggplot2::coord_flip() else if (first$bare && length(titles) == 1) ggplot2::coord_equal(),
-    ggplot2::labs(x = label("x_label"), y = label("y_label"), subtitle = paste0(chart$title, if (length(titles) == 1) titles)),
-    if (first$bare && length(titles) == 1) ggplot2::theme_void() else ggplot2::theme_minimal()
+    if (first$flipped) ggplot2::coord_flip() else if (bare) ggplot2::coord_equal(),
+    ggplot2::labs(x = label("x_label"), y = label("y_label"), subtitle = if (nzchar(heading)) heading),
+    if (bare) ggplot2::theme_void() else ggplot2::theme_minimal()
   )
 }

@@ -87,14 +87,15 @@ own_source <- function(description = utils::packageDescription("pystratr")) {
   paste0("git+", url, "@", description$RemoteSha)
 }
 
-# R puts the system's library folder on LD_LIBRARY_PATH. A Python that was installed elsewhere would then load the
-# system's libpython in place of its own, so it gets the path as it was before R started.
+# R puts the system's library folder on LD_LIBRARY_PATH. A Python that was installed elsewhere would then
+# load the system's libpython in place of its own, so it gets the path as it was before R started.
 python_environment <- function(...) {
   variables <- c(Sys.getenv())
   script <- file.path(R.home("etc"), "ldpaths")
   if (file.exists(script) && "LD_LIBRARY_PATH" %in% names(variables)) {
-    added <- processx::run("/bin/sh", c("-c", 'unset LD_LIBRARY_PATH; . "$0"; printf %s "$LD_LIBRARY_PATH"', script))
-    folders <- lapply(c(variables[["LD_LIBRARY_PATH"]], added$stdout), function(path) strsplit(path, ":")[[1]])
+    code <- 'unset LD_LIBRARY_PATH; . "$0"; printf %s "$LD_LIBRARY_PATH"'
+    added <- processx::run("/bin/sh", c("-c", code, script))$stdout
+    folders <- strsplit(c(variables[["LD_LIBRARY_PATH"]], added), ":")
     variables[["LD_LIBRARY_PATH"]] <- paste(setdiff(folders[[1]], folders[[2]]), collapse = ":")
   }
   own <- c(PYTHONUTF8 = "1", ...)

@@ -26,11 +26,11 @@
 #' @return A `pystrat_fit`; see [read_fit()] and [pystrat_fit]. With `by`, a list of them by region, whose
 #'   attribute `diagnostics` is a data frame.
 #' @examplesIf has_pystrat()
-#' fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares", draws = 100)
+#' fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares")
 #' head(as.data.frame(fit, quantity = "rt"))
 #' @export
-fit_model <- function(cases = NULL, population, contacts = NULL, model = "rodiah", ..., data = NULL, by = NULL,
-                      from = NULL, to = NULL, start = NULL, end = NULL, output = NULL) {
+fit_model <- function(cases = NULL, population, contacts = NULL, model = "rodiah", ..., data = NULL,
+                      by = NULL, from = NULL, to = NULL, start = NULL, end = NULL, output = NULL) {
   options <- list(
     population = population, contacts = contacts, model = model, data = data, by = by, ...,
     from = either(from, start), to = either(to, end)

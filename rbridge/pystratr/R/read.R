@@ -49,8 +49,8 @@ save_fit <- function(fit, path) {
 
 #' Model files
 #'
-#' `list_models()` names the presets. `model_file()` checks a model and gives its text, to copy and edit. A fit
-#' saved before fits held their model gets the model that it was made with.
+#' `list_models()` names the presets. `model_file()` checks a model and gives its text, to copy and edit.
+#' A fit saved before fits held their model gets the model that it was made with.
 #'
 #' @param fit A preset, the path of a model file, a fit of a compartment model, or the path of one.
 #' @param ... Options of `pystrat model`: `equations = TRUE` or `stan = TRUE` for those in place of the file,

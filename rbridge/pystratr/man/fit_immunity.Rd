@@ -14,9 +14,11 @@ fit_immunity(
 )
 }
 \arguments{
-\item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.}
+\item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
+With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
-\item{population}{A data frame or path of people by age, or a country such as \code{"DE"} or \code{"Kenya"}.}
+\item{population}{A data frame or path of people by age, a country such as \code{"DE"} or \code{"Kenya"}, or for
+one group a number.}
 
 \item{vaccinations, boosters}{Newly completed first series and new boosters, by week or date and age.}
 

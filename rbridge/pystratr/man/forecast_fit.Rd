@@ -10,11 +10,11 @@ forecast_fit(fit, weeks = 4, ...)
 score_forecasts(forecasts, truth = NULL, by = "model", ...)
 }
 \arguments{
-\item{fit}{An SEIRS fit, or the path of one.}
+\item{fit}{A fit or a nowcast, or the path of one; or counts, for the statistical forecast.}
 
 \item{weeks}{How many weeks ahead.}
 
-\item{...}{Further options of \verb{pystrat forecast} (\code{samples}, \code{week_start}, \code{seed}) or \verb{pystrat score}
+\item{...}{Further options of \verb{pystrat forecast} (\code{method}, \code{samples}, \code{hub}, \code{task}, \code{output}) or \verb{pystrat score}
 (\code{baseline}, \code{scale}, \code{where = list(age_group = "all")}).}
 
 \item{forecasts}{A data frame or path, in the layout of the hubverse, the European Forecast Hub or
@@ -25,7 +25,8 @@ scoringutils.}
 \item{by}{The columns within which scores are averaged.}
 }
 \value{
-A data frame: the forecast in the hubverse's layout, or the scores.
+A data frame: the forecast in the hubverse's layout, which \code{plot()} draws, or the scores. A
+forecast with \code{output} is written there instead.
 }
 \description{
 \code{forecast_fit()} forecasts cases, and any fitted admissions and deaths, by age and in total.

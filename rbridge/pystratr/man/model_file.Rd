@@ -2,22 +2,28 @@
 % Please edit documentation in R/read.R
 \name{model_file}
 \alias{model_file}
-\title{The model file of a fit}
+\alias{list_models}
+\title{Model files}
 \usage{
-model_file(fit)
+model_file(fit, ...)
+
+list_models()
 }
 \arguments{
-\item{fit}{A fit of a compartment model, or the path of one.}
+\item{fit}{A preset, the path of a model file, a fit of a compartment model, or the path of one.}
+
+\item{...}{Options of \verb{pystrat model}: \code{equations = TRUE} or \code{stan = TRUE} for those in place of the file,
+\code{diagram = "model.png"}, \code{transmission} and \code{set}.}
 }
 \value{
-The text of the model file, with the parameters as they were set.
+A data frame of the presets; the text, with the parameters as they were set.
 }
 \description{
-A fit saved before fits held their model gets the model that it was made with.
+\code{list_models()} names the presets. \code{model_file()} checks a model and gives its text, to copy and edit. A fit
+saved before fits held their model gets the model that it was made with.
 }
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- fit_seirs(example_cases()[1:60, ], "DE", "DE", model = "seir", method = "least-squares", draws = 50)
-cat(model_file(fit))
+cat(model_file("sir", equations = TRUE))
 \dontshow{\}) # examplesIf}
 }

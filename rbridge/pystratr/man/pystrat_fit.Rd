@@ -30,16 +30,17 @@
 \method{plot}{pystrat_fit}(x, quantity = NULL, level = 0.95, ...)
 }
 \arguments{
-\item{x, object}{A fit from \code{\link[=fit_seirs]{fit_seirs()}}, \code{\link[=fit_immunity]{fit_immunity()}}, \code{\link[=fit_asilv]{fit_asilv()}} or \code{\link[=read_fit]{read_fit()}}.}
+\item{x, object}{A fit from \code{\link[=fit_model]{fit_model()}}, \code{\link[=read_fit]{read_fit()}} or another fitting function.}
 
-\item{...}{Passed on by \code{loo()} and \code{summary()}.}
+\item{...}{Passed on by \code{loo()}, \code{summary()} and \code{plot()}.}
 
 \item{variables}{Names in \code{x$posterior}; by default all.}
 
 \item{row.names, optional}{Take \code{quantity} and \code{level}, as in \code{as.data.frame(fit, "contributions", 0.9)}.}
 
 \item{quantity}{What to tabulate or plot; see \code{\link[=get_draws]{get_draws()}}. By default Rt, or else the first quantity.
-For an SEIRS fit, \code{plot()} also takes \code{"cases"}, the data over the fit's predictions.}
+\code{plot()} also takes a stream such as \code{"cases"}, for the data over the fit's predictions, and any name of
+\code{\link[=list_plots]{list_plots()}}.}
 
 \item{level}{The probability of the central interval.}
 

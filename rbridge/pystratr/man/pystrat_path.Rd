@@ -4,6 +4,7 @@
 \alias{pystrat_path}
 \alias{has_pystrat}
 \alias{pystrat_doctor}
+\alias{compile_programs}
 \alias{install_pystrat}
 \title{Find or install the pystrat command}
 \usage{
@@ -13,10 +14,15 @@ has_pystrat()
 
 pystrat_doctor()
 
-install_pystrat(source, python = Sys.which("python3"), venv = NULL)
+compile_programs(programs = NULL, engine = NULL)
+
+install_pystrat(source = NULL, python = Sys.which("python3"), venv = NULL)
 }
 \arguments{
-\item{source}{What pip should install: the folder of a pystrat checkout, a wheel, or a \verb{git+} URL.}
+\item{programs, engine}{The programs to compile, by default all, and the engine to compile them for.}
+
+\item{source}{What pip should install: the folder of a pystrat checkout, a wheel, or a \verb{git+} URL. By
+default, the version that this package came with.}
 
 \item{python}{A Python of version 3.11 or later.}
 
@@ -29,11 +35,12 @@ there is one.
 }
 \description{
 \code{pystrat_path()} looks at the option \code{pystratr.command}, then on the \code{PATH}, then in the virtual
-environment that \code{install_pystrat()} makes. \code{pystrat_doctor()} reports which Stan engines work.
+environment that \code{install_pystrat()} makes. \code{pystrat_doctor()} reports which Stan engines work, and
+\code{compile_programs()} compiles ahead of time.
 }
 \examples{
 if (has_pystrat()) pystrat_doctor()
 \dontrun{
-install_pystrat("path/to/pystrat")
+install_pystrat()
 }
 }

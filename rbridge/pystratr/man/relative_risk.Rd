@@ -7,7 +7,8 @@
 relative_risk(cases, early, late, groups = NULL, ...)
 }
 \arguments{
-\item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.}
+\item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
+With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
 \item{early, late}{Each period's first and last week.}
 

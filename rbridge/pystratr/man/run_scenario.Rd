@@ -7,7 +7,7 @@
 run_scenario(fit, changes, weeks = 0, draws = 1000, output = NULL)
 }
 \arguments{
-\item{fit}{An SEIRS fit, or the path of one.}
+\item{fit}{A fit or a nowcast, or the path of one; or counts, for the statistical forecast.}
 
 \item{changes}{The path of a TOML file, or a list of changes. Each is a list with \code{start} and any of \code{end},
 \code{ages}, \code{setting}, \code{contacts}, \code{transmissibility}, \code{severity}, \code{immune_escape}, \code{vaccination} and

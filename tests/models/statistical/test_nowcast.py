@@ -121,7 +121,7 @@ def test_the_command_goes_from_a_triangle_to_a_forecast(cli, tmp_path):
     assert (status, table["week"].max()) == (0, "2024-W01")
     assert (table["median"] >= table["reported"]).all()
     page = (tmp_path / "out/report.html").read_text()
-    assert "&lt;b&gt;late.csv" in page and "<b>" not in page and page.count("<img") == 2
+    assert "&lt;b&gt;late.csv" in page and "<b>" not in page and page.count("<figure") == 2
     status, out, _ = cli("forecast", tmp_path / "out/nowcast.nc", "--weeks", 2, "--plots", tmp_path / "out")
     assert (status, sorted(set(pd.read_csv(io.StringIO(out))["target_end_date"]))) == (
         0,
