@@ -21,7 +21,8 @@ def german_fit() -> list[str]:
         for name in datasets.files().index
         if name.startswith("cases/survstat_states/")
     ]
-    options = "--population DE --contacts DE --ages 0,5,15,35,60,80 --from 2020-W10 --to 2021-W20 --ascertainment rodiah"
+    options = "--population DE --contacts DE --ages 0,5,15,35,60,80 --ascertainment rodiah"
+    options += " --from 2020-W10 --to 2021-W20"
     return ["fit", *files, *options.split()]
 
 

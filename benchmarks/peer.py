@@ -193,7 +193,7 @@ def main() -> None:
         chains, leapfrogs = zip(*pool.map(chain, [arrays] * 2, points, [1, 2], [seconds] * 2), strict=True)
     count = min(len(draws["log_scaling"]) for draws in chains)
     print(
-        f"NumPyro: {seconds:.0f} s, {2000 * seconds / sum(leapfrogs):.2f} ms a gradient, {count} draws a chain after the warm-up"
+        f"NumPyro: {seconds:.0f} s, {2000 * seconds / sum(leapfrogs):.2f} ms a gradient, {count} draws a chain"
     )
     if count >= 4:
         stacked = {

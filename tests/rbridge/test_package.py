@@ -156,7 +156,8 @@ def test_once_installed_it_has_its_vignette_and_can_install_pystrat(run):
     ).is_file()
     if not os.environ.get("CI"):
         pytest.skip("installs all of pystrat's dependencies again; set CI to try it")
-    code = "library(pystratr); Sys.setenv(R_USER_DATA_DIR = getwd()); install_pystrat(); cat(pystrat_path(), nrow(example_cases()))"
+    code = "library(pystratr); Sys.setenv(R_USER_DATA_DIR = getwd()); install_pystrat(); "
+    code += "cat(pystrat_path(), nrow(example_cases()))"
     assert run("Rscript", "-e", code).endswith(f"{run.folder}/R/pystratr/venv/bin/pystrat 384")
 
 
