@@ -1,6 +1,7 @@
 """Draw a chart with matplotlib."""
 
 import io
+import textwrap
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -99,7 +100,7 @@ def _values(axis: Axis, log: bool) -> None:
     if log:
         low, high = axis.get_view_interval()
         steps = (1, 2, 5) if high / low < 1000 else (1,)
-        axis.set_major_locator(MaxNLocator(6) if high / low < 6 else LogLocator(subs=steps, numticks=20))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if high / low < 6 else LogLocator(subs=steps, numticks=20))
         axis.set_minor_formatter(NullFormatter())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10f}".rstrip("0").rstrip(".")))
 
@@ -156,10 +157,11 @@ def draw(chart: Chart) -> Figure:
         }
     for axes, panel in zip(grid, chart.panels, strict=False):
         _finish(axes, panel, columns)
+    upright = textwrap.fill(chart.y_label, round(13 * figure.get_figheight()))
     for text, write in (
         (chart.title, figure.suptitle),
         (chart.x_label, figure.supxlabel),
-        (chart.y_label, figure.supylabel),
+        (upright, figure.supylabel),
     ):
         if text:
             write(_plain(text), fontsize=10)

@@ -36,8 +36,8 @@ def test_a_models_repr_is_short_and_names_what_was_set():
     models = [
         ps.SEIRS(epidemics.POPULATION, epidemics.CONTACTS, disease={"exposed_days": 2.5}),
         ps.SEIRD("DE", "DE", ages=[0, 60]),
-        ps.Immunity(),
-        ps.ASILV(),
+        ps.Immunity(population="DE"),
+        ps.ASILV(population=3e6, start="2020-09-04"),
     ]
     assert repr(models[0]).split() == (
         [

@@ -73,18 +73,19 @@ layer_table <- function(layer, offset) {
   table
 }
 
-layer_geoms <- function(layer, data, bare) {
+layer_geoms <- function(layer, data, panel) {
   aes <- ggplot2::aes
+  keyed <- if (layer$in_legend && nzchar(layer$label)) NA else FALSE
   shape <- if (layer$marker == "cross") 4 else 16
   points <- ggplot2::geom_point(
     aes(y = .data$y, colour = .data$key), data,
-    shape = shape, size = if (layer$marker == "dot") 0.7 else 1.6, na.rm = TRUE
+    shape = shape, size = if (layer$marker == "dot") 0.7 else 1.6, na.rm = TRUE, show.legend = keyed
   )
   stroke <- function(geom, mapping, ...) {
     mapping$colour <- aes(colour = .data$key)$colour
     geom(
       mapping = mapping, data = data, linewidth = layer$width / 2.8, alpha = layer$opacity,
-      linetype = if (layer$dashed) "dashed" else "solid", na.rm = TRUE, ...
+      linetype = if (layer$dashed) "dashed" else "solid", na.rm = TRUE, show.legend = keyed, ...
     )
   }
   ends <- aes(ymin = .data$lower, ymax = .data$upper)
@@ -104,7 +105,7 @@ layer_geoms <- function(layer, data, bare) {
     points = points,
     ranges = list(stroke(ggplot2::geom_linerange, ends), has("y", points)),
     bars = list(
-      box(layer$width / 2, colour = if (bare) "#22303c" else NA),
+      box(layer$width / 2, colour = if (panel$bare) "#22303c" else NA),
       has("y", ggplot2::geom_errorbar(aes(ymin = .data$y, ymax = .data$y), data, width = layer$width))
     ),
     rule = stroke(ggplot2::geom_hline, aes(yintercept = .data$y)),
@@ -113,7 +114,10 @@ layer_geoms <- function(layer, data, bare) {
     arrow = stroke(ggplot2::geom_path, aes(y = .data$y), arrow = tip),
     heat = list(
       ggplot2::geom_tile(aes(y = .data$y, fill = .data$value), data),
-      ggplot2::geom_text(aes(y = .data$y, label = .data$words), data, size = 2.5)
+      ggplot2::geom_text(
+        aes(y = .data$y, label = .data$words), data,
+        size = 2.8, colour = ifelse(data$value > 0.6 * panel$limits[[2]], "white", "#22303c")
+      )
     )
   )
 }
@@ -174,7 +178,7 @@ draw_chart <- function(chart) {
       dated <- dated || (layer$kind != "heat" && is.character(values_of(layer$x)))
       shown <- layer$in_legend && nzchar(layer$label)
       keys <- rbind(keys, cbind(data[c("key", "colour")], label = layer$label, shown = shown))
-      plot <- plot + layer_geoms(layer, data, panel$bare)
+      plot <- plot + layer_geoms(layer, data, panel)
     }
   }
   plot + place_scale(chart$panels, dated) + value_scales(chart, keys) + chart_frame(chart)
@@ -186,7 +190,7 @@ chart_frame <- function(chart) {
   first <- chart$panels[[1]]
   titles <- stats::setNames(each("title"), seq_along(chart$panels))
   bare <- first$bare && length(titles) == 1
-  heading <- paste0(chart$title, if (length(titles) == 1) titles)
+  heading <- trimws(paste(chart$title, if (length(titles) == 1) titles, sep = "\n"))
   list(
     if (length(titles) > 1) {
       ggplot2::facet_wrap("panel",
