@@ -187,6 +187,10 @@ int main(int argc, char** argv) {
     std::cout << "STAN_THREADS=false\n";
     return 0;
   }
+  // Eigen's last digits depend on how its arrays are aligned. Stan's later blocks of memory would lie wherever the
+  // heap then ends, which depends even on the length of a path. One so large is mapped by itself, and costs nothing.
+  stan::math::ChainableStack::instance_->memalloc_.alloc(64 << 20);
+  stan::math::recover_memory();
   try {
     if (argc == 4 && std::string(argv[1]) == "serve") return serve(argv[2], std::stoul(argv[3]));
     return sample(parse(argc, argv));

@@ -111,6 +111,17 @@ def test_derived_quantities_are_the_same_in_both_engines(small_fit):
         np.testing.assert_allclose(ours, stans, rtol=1e-8)
 
 
+def test_the_draws_do_not_depend_on_the_temporary_folders_name(tmp_path, monkeypatch):
+    compiled("drifting")
+    constant, observed = prepared("streams")
+    sampler, found = ps.Sampler(chains=1, warmup=20, draws=5, progress=False), []
+    for length in (1, 17, 33, 49):
+        (folder := tmp_path / ("a" * length)).mkdir()
+        monkeypatch.setattr("tempfile.tempdir", str(folder))
+        found.append(programs.sample(constant, observed, sampler, "embedded")[1]["rt"].values)
+    np.testing.assert_array_equal(found[1:], found[:-1])
+
+
 def test_no_other_twin_ships():
     twins = {path.name for path in resources.STAN.rglob("*.*.stan")}
     compared = (

@@ -18,8 +18,9 @@
 #' score_forecasts(forecast_fit(fit, weeks = 2), example_cases(), by = "horizon")
 #' @export
 forecast_fit <- function(fit, weeks = 4, ...) {
-  options <- list(weeks = if (!missing(weeks)) weeks, ...)
+  stated <- if (!missing(weeks)) weeks # A hub may ask for another number.
   in_folder(NULL, function(folder) {
+    options <- list(weeks = stated, ...)
     if (is.null(options[["save"]])) options$save <- file.path(folder, "forecast.nc")
     printed <- with_fit_file(fit, function(file) run_pystrat("forecast", list(fit = file), options))
     if (!is.null(options[["output"]])) {

@@ -143,11 +143,16 @@ run_pystrat <- function(command, inputs = list(), options = list()) {
     env = python_environment(TMPDIR = scratch)
   )
   for (text in cautions) warning(warningCondition(text, class = "pystrat_warning"))
+  check_status(done, failure)
+  invisible(done$stdout)
+}
+
+# Of many fits, those that worked are returned all the same.
+check_status <- function(done, failure) {
   if (identical(done$status, 1L) && length(failure) == 0 && nzchar(done$stdout)) {
     warning(warningCondition("Some fits failed; their diagnostics say why.", class = "pystrat_warning"))
   } else if (!identical(done$status, 0L)) {
     if (length(failure) == 0) failure <- paste("pystrat stopped with status", done$status)
     stop(errorCondition(paste(failure, collapse = "\n"), class = "pystrat_error"))
   }
-  invisible(done$stdout)
 }

@@ -8,6 +8,10 @@ plot.pystrat_fit <- function(x, quantity = NULL, level = 0.95, ...) {
   if (is.null(quantity) || !quantity %in% own || ...length() > 0) {
     return(plot_result(x, quantity, ..., level = if (!missing(level)) level))
   }
+  plot_quantity(x, quantity, level)
+}
+
+plot_quantity <- function(x, quantity, level) {
   if (quantity == "contributions") {
     return(plot_contributions(get_draws(x, quantity)))
   }
