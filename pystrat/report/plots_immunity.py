@@ -8,6 +8,7 @@ import xarray as xr
 
 from pystrat.charts import Chart, Layer, Panel, age_ribbons, age_title, dates, drawn
 from pystrat.charts.colours import MUTED, age_colour
+from pystrat.core.errors import unknown
 from pystrat.models.immunity import ImmunityFit
 
 _NAIVE = "Neither infected nor vaccinated (%)"
@@ -77,11 +78,14 @@ def naive_by_region(fit: ImmunityFit) -> Chart:
 
 
 @drawn
-def compartments(fit: ImmunityFit) -> Chart:
-    """Plot every compartment's share of the whole population, and the full model's aggregates (Fig. 6)."""
-    parts, panels = {"compartment": fit.compartments(by=())}, []
+def compartments(fit: ImmunityFit, *, age: str | None = None) -> Chart:
+    """Plot every compartment's share of all people or of one ``age``, and the full model's aggregates (Fig. 6)."""
+    if age is not None and age not in (bands := fit.population["age"].values.tolist()):
+        raise unknown("age", age, bands)
+    place = {"age": age} if age else {}
+    parts, panels = {"compartment": fit.compartments(by=list(place)).sel(place)}, []
     if fit.attrs["structure"] == "full":
-        parts["aggregate"] = fit.aggregates(by=())
+        parts["aggregate"] = fit.aggregates(by=list(place)).sel(place)
     for dim, shares in parts.items():
         names = shares[dim].values.tolist()
         panels.append(
@@ -92,7 +96,7 @@ def compartments(fit: ImmunityFit) -> Chart:
                 f"{dim.capitalize()}s",
             )
         )
-    title = f"Histories of infection and vaccination on {fit.attrs['end']}"
+    title = f"Histories of infection and vaccination on {fit.attrs['end']}" + (f", ages {age}" if age else "")
     return Chart(panels, columns=1, height=3, title=title, y_label="Share of the population (%)")
 
 

@@ -18,28 +18,31 @@ def _per_cent(counts: xr.DataArray) -> xr.DataArray:
     return 100 * counts / counts.sum(["infected", "infector"])
 
 
-def _short(value: float, share: bool) -> str:
-    if share:
-        return f"{value:.{1 if value < 9.95 else 0}f}"
-    return f"{value / 1000:,.{1 if value < 9950 else 0}f}k" if value >= 1000 else f"{value:.0f}"
+def _short(value: float, fine: bool) -> str:
+    if value >= 1000:
+        return f"{value / 1000:,.{1 if value < 9950 else 0}f}k"
+    return f"{value:.{1 if fine and value < 9.95 else 0}f}"
 
 
-def by_wave(counts: xr.DataArray, waves: Waves, *, share: bool) -> Chart:
-    """Describe the medians of the contributions in each wave, with each infector's total below its column."""
+def by_wave(counts: xr.DataArray, waves: Waves, *, share: bool, rate: str = "") -> Chart:
+    """Describe the medians of the contributions in each wave, with each infector's total below its column.
+
+    If the values are no counts, ``rate`` says what they are. They then have no totals.
+    """
     draws, bands = sum_waves(counts, waves), [str(band) for band in counts["infector"].values]
     draws = _per_cent(draws) if share else draws
     ends = np.array([end.values for end in interval(draws).values()])
     totals, few, panels = interval(draws.sum("infected"))["median"].values, len(bands) <= 10, []
     for index, (name, (first, last)) in enumerate(waves.items()):
-        words = [_short(value, share) for value in ends[0, index].flat] if few else []
+        words = [_short(value, share or bool(rate)) for value in ends[0, index].flat] if few else []
         ticks = [f"{band}\n{_short(total, share)}" for band, total in zip(bands, totals[index], strict=True)]
         panels.append(
             Panel(
                 [Layer("heat", bands, *ends[:, [index]], words=words)],
                 name if name == first == last else f"{name}\n{first} to {last}",
-                x_label=_AXES["x_label"] + ", and its total" * few,
+                x_label=_AXES["x_label"] + ", and its total" * (few and not rate),
                 y_label=_AXES["y_label"],
-                ticks=ticks if few else bands,
+                ticks=ticks if few and not rate else bands,
                 limits=(0, ends[0].max() if share else ends[0, index].max()),
             )
         )
@@ -48,7 +51,7 @@ def by_wave(counts: xr.DataArray, waves: Waves, *, share: bool) -> Chart:
         panels,
         columns=columns,
         height={1: 5.5, 2: 4.6, 3: 3.2}[columns],
-        title=_SHARES if share else "Infections",
+        title=rate or (_SHARES if share else "Infections"),
     )
 
 

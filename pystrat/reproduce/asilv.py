@@ -12,9 +12,9 @@ from pystrat.engine import Sampler
 from pystrat.io import datasets
 from pystrat.models.asilv import ASILV
 from pystrat.report import files_asilv, plots_asilv
-from pystrat.reproduce import comparison
+from pystrat.reproduce import asilv_ages, comparison
+from pystrat.reproduce.asilv_ages import AGES, DAY
 
-AGES = list(range(0, 100, 10))
 _RATES = (0, 0.001, 0.002, 0.003, 0.004, 0.005)
 
 
@@ -54,7 +54,7 @@ def run(
         vaccination=campaign,
     )
     totals = datasets.berlin(ages=AGES, cumulative=True)
-    fit = model.fit(totals, cumulative=True, end="2021-07-01", seed=seed, engine=engine, sampler=sampler)
+    fit = model.fit(totals, cumulative=True, end=DAY, seed=seed, engine=engine, sampler=sampler)
     files_asilv.write_fit(fit, folder)
     write_figure(plots_asilv.lockdown(model), folder / "lockdown.png")
 
@@ -72,6 +72,7 @@ def run(
     rows.append(
         comparison.from_draws("highest correlation of an age group", 0.99, fit.correlation().max("age"))
     )
+    rows += asilv_ages.run(totals, folder)
     for figure, decay, factor in ((11, 0.035, 5), (12, 0.033, 2)):
         waves = {f"Effective vaccination {rate:g} per day": _delta(decay, rate) for rate in _RATES}
         write_figure(

@@ -7,13 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core.errors import muted
+from pystrat.core.files import write_figure
 from pystrat.core.resources import DATA
 from pystrat.io import datasets
 from pystrat.io.population import STATES
 from pystrat.models.immunity import Immunity, ImmunityFit
-from pystrat.report import files_immunity
+from pystrat.report import files_immunity, plots_immunity
 from pystrat.reproduce import comparison
 
+BOOSTERS = (0.8, 0.75)  # As two doses before Omicron, and then as in Andrews et al. (2021).
 _ANALYSES = {
     "main": "",
     "without_omicron": ", without Omicron",
@@ -31,7 +33,7 @@ _STATES = {
 def run(
     folder: Path, *, seed: int | None = None, engine: str | None = None, draws: int = 1000
 ) -> pd.DataFrame:
-    """Write the paper's medians (per cent) beside ours, with the tables and plots of both main analyses."""
+    """Write the paper's medians and quartiles (per cent) beside ours, with both main analyses in full."""
 
     def by_name(table: xr.DataArray) -> xr.DataArray:
         return table.assign_coords(state=[STATES[code] for code in table["state"].values])
@@ -51,9 +53,14 @@ def run(
         fits["tau_30_r_0"] = fit(few, model="simple", eligible_days=30, reinfection_protection=0)
         fits["tau_150_r_1"] = fit(few, model="simple", eligible_days=150, reinfection_protection=1)
         other_split = fit(few, model="simple", effectiveness=(0.8, 0.5))
+        better_boosters = fit(few, booster_effectiveness=BOOSTERS)
         files_immunity.write_sensitivity(fit(few, model="simple"), folder)
     files_immunity.write(fits["main"], folder)
     files_immunity.write(fits["without_omicron"], folder / "without_omicron")
+    write_figure(
+        plots_immunity.compartments(fits["without_omicron"], age="60+"),
+        folder / "without_omicron" / "compartments_from_60.png",
+    )
 
     rows = []
     for row in pd.read_csv(DATA / "maier_results.csv", comment="#").itertuples():
@@ -64,9 +71,15 @@ def run(
         )
         name = f"% {_STATES[row.state]}, {', '.join(place.values()) or 'all'}{_ANALYSES[row.analysis]}"
         rows.append(comparison.from_draws(name, row.median, 100 * shares.sel(place)))
-    rows.append(
-        comparison.from_draws(
-            "% naive, all, effectiveness 0.5 against Omicron", None, 100 * other_split.naive(by=())
+        for which, level, paper in (("first", 0.25, row.first_quartile), ("third", 0.75, row.third_quartile)):
+            if pd.notna(paper):
+                ours = float(100 * shares.sel(place).quantile(level))
+                rows.append(comparison.Row(f"{name}, {which} quartile", paper, ours))
+    for change, other in (
+        ("effectiveness 0.5", other_split),
+        ("boosters' effectiveness 0.75", better_boosters),
+    ):
+        rows.append(
+            comparison.from_draws(f"% naive, all, {change} against Omicron", None, 100 * other.naive(by=()))
         )
-    )
     return comparison.write(rows, folder)

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pystrat.charts import drawn
 from pystrat.core.errors import DataWarning
 from pystrat.core.files import write_figure
 from pystrat.core.summaries import summarise
@@ -14,8 +16,12 @@ from pystrat.engine.progress import say
 from pystrat.models.general.fit import SEIRSFit
 from pystrat.models.seirs import SEIRS
 from pystrat.report import html, plots
+from pystrat.report.plots_infectors import by_wave
 from pystrat.reproduce import comparison, germany, rodiah_omicron, rodiah_schools
 from pystrat.reproduce.comparison import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The paper's range of Rt in each wave, without and with under-detection.
 RT_RANGES = {
@@ -23,7 +29,14 @@ RT_RANGES = {
     ("third wave", "2021-W07", "2021-W20"): {"without": (0.6, 1.4), "with": (0.35, 1.4)},
 }
 LARGEST_INFECTOR = {"without": "35-59", "with": "15-34"}
-FIGURE_WEEKS = ("2020-W14", "2020-W51", "2021-W16")
+FIRST = "2020-W05"
+PAPER_FIRST_RT = {"without": 6.9, "with": 1.9 * 6.9}  # In 2020-W09
+# The weeks of Figs. 5 to 10. The text names those of the first wave, and 2020-W51. Figs. 4 and 12 show the middle ones.
+WEEKS = {
+    "first": ("2020-W11", "2020-W14", "2020-W17"),
+    "second": ("2020-W44", "2020-W51", "2021-W02"),
+    "third": ("2021-W10", "2021-W16", "2021-W19"),
+}
 
 
 def figures(fit: SEIRSFit, variant: str, method: str) -> Iterator[Row]:
@@ -33,6 +46,9 @@ def figures(fit: SEIRSFit, variant: str, method: str) -> Iterator[Row]:
     if variant == "without":
         cell = pairs.sel(week="2020-W51", infected="35-59", infector="15-34")
         yield comparison.from_draws(f"Infections in 35-59 caused by 15-34 in 2020-W51 ({label})", 18800, cell)
+    yield comparison.from_draws(
+        f"Rt in 2020-W09 ({label})", PAPER_FIRST_RT[variant], fit.rt().sel(week="2020-W09")
+    )
     for (wave, first, last), ranges in RT_RANGES.items():
         rt = fit.rt().sel(week=slice(first, last))
         yield comparison.from_draws(f"Lowest Rt in the {wave} ({label})", ranges[variant][0], rt.min("week"))
@@ -48,9 +64,25 @@ def figures(fit: SEIRSFit, variant: str, method: str) -> Iterator[Row]:
     yield Row(f"Rank of {named} among the infectors ({label})", 1, float(rank))
 
 
+def _drawings(fit: SEIRSFit) -> Iterator[tuple[str, "Figure"]]:
+    """Draw Figs. 2 to 12."""
+    yield from {"scaling": plots.scaling(fit), "rt": plots.rt(fit)}.items()
+    yield "force_of_infection", plots.force_of_infection(fit)
+    heat, pairs = drawn(by_wave), fit.contributions()
+    force = 1e5 * fit.force_of_infection(by_infector=True)
+    yield "contributions", heat(pairs, {week: (week, week) for _, week, _ in WEEKS.values()}, share=False)
+    for wave, weeks in WEEKS.items():
+        shown = {week: (week, week) for week in weeks}
+        yield f"contributions_{wave}_wave", heat(pairs, shown, share=False)
+        yield (
+            f"force_{wave}_wave",
+            heat(force, shown, share=False, rate="Infections per day per 100,000 susceptible"),
+        )
+
+
 def transmission(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None = None) -> list[Row]:
     """Fit the three waves by the posterior and by the paper's method, and draw the paper's figures."""
-    study, rows = germany.study(), []
+    study, rows = germany.study() | {"start": FIRST}, []
     for variant, prior in (("without", "none"), ("with", "rodiah")):
         say(f"Fitting {variant} under-detection ...")
         model = SEIRS(
@@ -58,18 +90,11 @@ def transmission(folder: Path, *, seed: int, engine: str | None, sampler: Sample
         )
         fit = model.fit(**study, seed=seed, engine=engine, sampler=sampler)
         html.write_outputs(fit, folder / variant, f"COVID-19 in Germany, {variant} under-detection")
-        drawings = {
-            "scaling": plots.scaling(fit),
-            "rt": plots.rt(fit),
-            "force_of_infection": plots.force_of_infection(fit),
-            "contributions": plots.contributions(
-                fit, waves={week: (week, week) for week in FIGURE_WEEKS}, share=False
-            ),
-        }
-        for name, figure in drawings.items():
+        for name, figure in _drawings(fit):
             write_figure(figure, folder / f"{name}_{variant}_underdetection.png")
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # The same notices again.
             calibrated = model.fit(**study, method="least-squares", seed=seed, sampler=sampler)
+        write_figure(plots.rt(calibrated), folder / f"rt_{variant}_underdetection_least_squares.png")
         rows += [*figures(fit, variant, "posterior"), *figures(calibrated, variant, "least squares")]
     return rows
 

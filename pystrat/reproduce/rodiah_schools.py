@@ -32,6 +32,15 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
         rows.append(
             comparison.from_draws(f"Highest weekly share of infections due to schools {label}", 0.12, highest)
         )
+        infected, enrolled = fit.infections(), fit.groups["constant_data"]["enrolment"].sum("group")
+        part = ((infected * enrolled).sum("age") / infected.sum("age")).sel(week=slice("2021-W10", None))
+        rows.append(
+            comparison.from_draws(
+                f"Highest weekly share of infections in pupils and teachers, by their ages {label}",
+                None,
+                part.max("week"),
+            )
+        )
         for name, (first, last) in STRETCHES.items():
             mean = share.sel(week=slice(first, last)).mean("week")
             rows.append(

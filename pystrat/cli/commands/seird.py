@@ -50,6 +50,10 @@ def command(
     icu_share: ByAge = None,
     fatality: ByAge = None,
     method: Annotated[str, Option(help="nuts, or least-squares as in the paper.")] = "nuts",
+    initial_infectious: Annotated[
+        float | None,
+        Option(help="For least-squares: the infectious on the first day, which are then not fitted."),
+    ] = None,
     chains: options.Chains = None,
     warmup: options.Warmup = None,
     draws: options.Draws = None,
@@ -82,7 +86,14 @@ def command(
     )
     sampler = make_sampler(chains=chains, warmup=warmup, draws=draws)
     fit = model.fit(
-        list(cases), start=start, end=end, method=method, sampler=sampler, seed=seed, engine=engine
+        list(cases),
+        start=start,
+        end=end,
+        method=method,
+        initial_infectious=initial_infectious,
+        sampler=sampler,
+        seed=seed,
+        engine=engine,
     )
     table = fit.summary()
     with fit_folder(output) as folder:

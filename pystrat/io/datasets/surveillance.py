@@ -63,19 +63,27 @@ def cases(*, ages: Ages = None, state: str | None = None, by: By = None) -> xr.D
     return _credited(array.reindex(week=span, age=parts[0]["age"], fill_value=0), "cases")
 
 
-def daily(count: str = "cases") -> xr.DataArray:
-    """Return ``cases`` or ``deaths`` by the case's ``date`` of report, six ages and ``sex``, to 2021-02-11."""
+def daily(count: str = "cases", *, by: By = None) -> xr.DataArray:
+    """Return ``cases`` or ``deaths`` by the case's ``date`` of report, six ages and ``sex``, to 2021-02-11.
+
+    ``by="state"`` keeps the states apart, labelled by code.
+    """
+    states = [axis for axis in _axes(by, "state", "sex") if axis == "state"]
     columns = {"cases": ("AnzahlFall", "NeuerFall"), "deaths": ("AnzahlTodesfall", "NeuerTodesfall")}
     if count not in columns:
         raise unknown("count", count, columns)
     file, (number, status) = path("cases/covrki.rda"), columns[count]
     (table,) = rfiles.frames(containers.unpack(file.read_bytes(), str(file)), str(file)).values()
     table = table[table[status].isin([0, 1]) & table["Geschlecht"].isin(["M", "W"])]
-    sums = (
-        table.groupby(["Meldedatum", "Altersgruppe", "Geschlecht"], observed=True)[number].sum().reset_index()
+    axes = {"Meldedatum": "date", "Altersgruppe": "age", "Geschlecht": "sex"}
+    axes |= {"Bundesland": "state"} if states else {}
+    sums = table.groupby(list(axes), observed=True)[number].sum().reset_index()
+    sums = sums.set_axis([*axes.values(), "count"], axis=1)
+    if states:
+        sums["state"] = sums["state"].map(state_code).astype(str)
+    return _credited(
+        read_counts(sums, by=["sex", *states], daily=True, absent="zero", cumulative=False), "daily"
     )
-    sums = sums.set_axis(["date", "age", "sex", "count"], axis=1)
-    return _credited(read_counts(sums, by="sex", daily=True, absent="zero", cumulative=False), "daily")
 
 
 def admissions(*, ages: Ages = None) -> xr.DataArray:

@@ -68,14 +68,25 @@ def _trend(cases: np.ndarray, length: int) -> tuple[float, float]:
 
 
 def least_squares(
-    epidemic: Epidemic, cases: np.ndarray, ranges: np.ndarray, count: int, random: np.random.Generator
+    epidemic: Epidemic,
+    cases: np.ndarray,
+    ranges: np.ndarray,
+    count: int,
+    random: np.random.Generator,
+    start: float | None = None,
 ) -> Arrays:
-    """Draw courses from their ranges, and for each minimise the paper's Q(w) over w and the starting size."""
+    """Draw courses from their ranges, and for each minimise the paper's Q(w).
+
+    The number who are infectious at the ``start`` is fitted too, unless it is given.
+    """
     course = dict(zip(layer.COURSE, random.uniform(ranges[:, 0], ranges[:, 1], (count, 4)).T, strict=True))
     (growth, level), known = _trend(cases, epidemic.days), ~np.isnan(cases)
     rising = np.maximum((1 + growth * course["exposed_days"]) * (1 + growth * course["infectious_days"]), 0.2)
     unit, spread = layer.unit_reproduction(epidemic, course), program.spread(epidemic)
     point = np.log([rising / unit, np.exp(level) * course["infectious_days"] / np.sqrt(rising)]).T
+    free = np.eye(2)
+    if start is not None:
+        point[:, 1], free = np.log(start), free[:1]
 
     def draws(at: np.ndarray) -> Arrays:
         rate, size = np.exp(at.T)
@@ -94,8 +105,8 @@ def least_squares(
     # Gauss-Newton steps for all draws at once, which are held to a factor of e in the growth of the cases.
     for _ in range(60):
         now = errors(point)
-        slopes = np.stack([errors(point + 1e-6 * step) - now for step in np.eye(2)], axis=2) / 1e-6
-        step = -(np.linalg.pinv(slopes) @ now[..., None])[..., 0]
+        slopes = np.stack([errors(point + 1e-6 * step) - now for step in free], axis=2) / 1e-6
+        step = -(np.linalg.pinv(slopes) @ now[..., None])[..., 0] @ free
         point += step / np.maximum(np.abs(step * [5, 1]).max(axis=1, keepdims=True), 1)
         if np.abs(step).max() < 1e-4:
             return draws(point)

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,7 @@ class SEIRD:
         start: WeekLike | None = None,
         end: WeekLike | None = None,
         method: str = "nuts",
+        initial_infectious: float | None = None,
         sampler: Sampler | None = None,
         chains: int | None = None,
         warmup: int | None = None,
@@ -134,9 +136,14 @@ class SEIRD:
         method
             ``"nuts"`` for the posterior. ``"least-squares"`` fits the cumulative cases as the paper does, once
             for each of ``sampler.draws`` draws from the ranges.
+        initial_infectious
+            For least squares: how many are infectious as the first day begins. The attack rate is then fitted
+            alone, as in the paper. By default both are.
         """
         if method not in fitting.METHODS:
             raise unknown("method", method, fitting.METHODS)
+        if initial_infectious is not None and method == "nuts":
+            raise InputError("initial_infectious: NUTS estimates it. Leave it out, or use least-squares.")
         priors = {"attack_rate": self.attack_rate_prior, "overdispersion": self.overdispersion_prior}
         for name, prior in priors.items():
             if np.shape(prior) != (2,) or not np.all(np.greater(prior, 0)):
@@ -147,6 +154,13 @@ class SEIRD:
         )
         random, (observed, days) = np.random.default_rng([seed, 2]), _totals(cases, start, end)
         constant = self._constant().assign_coords(date=days)
+        if initial_infectious is not None and not (
+            isinstance(initial_infectious, Real)
+            and 0 < float(initial_infectious) < constant["population"].sum() / 10
+        ):
+            raise InputError(
+                f"initial_infectious is {initial_infectious!r}. Give a positive number, under a tenth of the people."
+            )
         time = str(observed["cases"].dims[0])
         stated = Priors(transmission=tuple(self.attack_rate_prior), overdispersion=self.overdispersion_prior)
         epidemic = layer.epidemic_of(constant, {time: observed[time].values}, stated)
@@ -163,7 +177,7 @@ class SEIRD:
             else:
                 ranges = constant["ranges"].values
                 values = estimation.least_squares(
-                    epidemic, observed["cases"].values, ranges, sampler.draws, random
+                    epidemic, observed["cases"].values, ranges, sampler.draws, random, initial_infectious
                 )
             values["expected_cases"] = estimation.expected(epidemic, values)
 
