@@ -10,7 +10,7 @@
 # # 1. A first fit: from a case file to who infects whom
 #
 # Which ages drove Germany's epidemic in 2020 and 2021? Case counts say who *was* infected. To say who
-# *infects*, we add a contact survey and a model.
+# *infects*, we add a contact survey and a model. This page is [also in R](12-first-fit-in-r.py).
 
 # %%
 import tempfile

@@ -2,12 +2,14 @@
 
 import os
 import warnings
+from pathlib import Path
 
 import xarray as xr
 
 import pystrat as ps
 
 AGES = [0, 5, 15, 35, 60, 80]
+EXAMPLES = Path(__file__).resolve().parents[1] / "docs" / "examples"
 # VIGNETTES_QUICK=1 runs at reduced size, to check that everything works. Its figures are rough.
 QUICK = bool(os.environ.get("VIGNETTES_QUICK"))
 SAMPLER = ps.Sampler(chains=2, warmup=100, draws=100, progress=False) if QUICK else ps.Sampler(progress=False)

@@ -128,7 +128,7 @@ def read_counts(
     asked = {**locals(), "daily": daily or None}
     del asked["source"], asked["recipe"]
     result, notes = with_notes(source, with_recipe(asked, recipe, "cases"))
-    tell(notes)
+    tell(notes, notes[-1].source)
     return result
 
 

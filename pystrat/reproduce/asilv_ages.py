@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.charts import Chart, Layer, Panel, age_title, drawn
-from pystrat.charts.colours import ACCENT, BLUE, PALE, age_colour
+from pystrat.charts.colours import ACCENT, BLUE, PALE
 from pystrat.core.files import write_figure
 from pystrat.core.resources import DATA
 from pystrat.io import datasets
@@ -42,7 +42,7 @@ def _fatality(ours: xr.DataArray, paper: pd.Series) -> Chart:
     bands = list(ours["age"].values)
     stated = 100 * paper.reindex(bands).to_numpy()
     layers = [
-        _bars(100 * ours, 0, 0.6, BLUE, "Germany"),
+        _bars(100 * ours, 0, 0.6, PALE, "Germany"),
         Layer(
             "points",
             np.arange(len(bands)),
@@ -62,9 +62,7 @@ def _course(cases: xr.DataArray, deaths: xr.DataArray, paper: pd.Series) -> Char
     for band in ("80-89", "90+"):
         x, y = 100 * cases.sel(age=band).values, 100 * deaths.sel(age=band).values
         layers = [
-            Layer(
-                "points", x, y, marker="dot", colour=age_colour(band), label=f"Germany, {band}, week by week"
-            ),
+            Layer("points", x, y, marker="dot", colour=BLUE, label="Germany, week by week"),
             Layer("line", x, paper[band] * x, dashed=True, label="the paper's line for Berlin"),
         ]
         panels.append(

@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,10 @@ class _Variant:
     runs: xr.Dataset
 
     @property
+    def people(self) -> xr.DataArray:
+        return self.fit.groups["constant_data"]["population"]
+
+    @property
     def last(self) -> xr.Dataset:
         return self.runs.isel(date=-1, drop=True)
 
@@ -89,13 +94,13 @@ class _Variant:
     @property
     def rates(self) -> xr.Dataset:
         """In per cent of each group."""
-        people = self.fit.groups["constant_data"]["population"]
-        return 100 * self.last.rename(active="infection", dead="death") / people
+        return 100 * self.last.rename(active="infection", dead="death") / self.people
 
 
-def _projected(fit: SEIRDFit, state: dict[str, xr.DataArray]) -> _Variant:
+def _projected(fit: SEIRDFit, state: dict[str, Any]) -> _Variant:
     """Run the scenarios. Compliance stays as in the fit, so its value cancels."""
-    autumn, runs = fit.project(START, weeks=11, mitigation=0.8, **state), {}  # type: ignore[arg-type]
+    autumn = fit.project(START, weeks=11, mitigation=0.8, **state)
+    runs: dict[int, xr.Dataset] = {}
     for number, changes in SCENARIOS.items():
         both = autumn.scenario(Scenario(changes)).posterior[["active", "deaths"]]
         runs |= {1: both.sel(case="baseline", drop=True), number: both.sel(case="scenario", drop=True)}
@@ -147,7 +152,7 @@ def _write_results(variants: dict[str, _Variant], folder: Path) -> None:
         write_figure(figures.contact_rates(contacts[name], name), folder / f"contacts_{code}.png")
     write_figure(plots_seird.fit_to_data(main.fit), folder / "fit_to_data.png")
     for number in PAPER_ACTIVE:
-        drawing = figures.course(main.runs.sel(scenario=number), f"Scenario {number}")
+        drawing = figures.course(main.runs.sel(scenario=number), main.people, f"Scenario {number}")
         write_figure(drawing, folder / f"scenario_{number}.png")
     write_figure(figures.infection_rates(main.rates["infection"]), folder / "infection_rates.png")
     rates = {name: one.rates.sel(scenario=1) for name, one in variants.items()}
@@ -168,7 +173,8 @@ def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None 
     state = {"active": recent * ACTIVE / recent.sum(), "dead": _on_groups(died, people) * DEAD / died.sum()}
     state["recovered"] = _on_groups(so_far, people) - state["active"] - state["dead"]
 
-    tables, shown = {}, {}
+    tables: dict[tuple[str, int, str], list[Row]] = {}
+    shown = {}
     for country, size, end in [*itertools.product(CONTACTS, SIZES, [LAST]), OTHER_END]:
         say(f"Fitting to {end} with {CONTACTS[country]}, from {size} infectious ...")
         with muted() if tables else contextlib.nullcontext():  # The same notices again.

@@ -82,7 +82,8 @@ def _drawings(fit: SEIRSFit) -> Iterator[tuple[str, "Figure"]]:
 
 def transmission(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None = None) -> list[Row]:
     """Fit the three waves by the posterior and by the paper's method, and draw the paper's figures."""
-    study, rows = germany.study() | {"start": FIRST}, []
+    study, rows = germany.study(), []
+    study["start"] = FIRST
     for variant, prior in (("without", "none"), ("with", "rodiah")):
         say(f"Fitting {variant} under-detection ...")
         model = SEIRS(
@@ -99,10 +100,10 @@ def transmission(folder: Path, *, seed: int, engine: str | None, sampler: Sample
     return rows
 
 
-def run(folder: Path, *, seed: int, engine: str | None) -> pd.DataFrame:
+def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None = None) -> pd.DataFrame:
     """Write the fits, their figures and ``comparison.csv``."""
     rows: list[Row] = []
     for part in (transmission, rodiah_schools.run, rodiah_omicron.run):
-        rows += part(folder, seed=seed, engine=engine)
+        rows += part(folder, seed=seed, engine=engine, sampler=sampler)
         table = comparison.write(rows, folder)
     return table

@@ -83,7 +83,8 @@ def _causes(name: str, cases: xr.DataArray, admissions: xr.DataArray) -> Iterato
 def run(folder: Path, *, seed: int, engine: str | None, sampler: Sampler | None = None) -> list[Row]:
     """Fit each variant's risks, and let its last week's transmission go on."""
     cases, observed = datasets.cases(ages=AGES), datasets.admissions()
-    doses, projected, risks, rows = datasets.doses(), {}, {}, []
+    doses, projected, risks = datasets.doses(), {}, {}
+    rows: list[Row] = []
     for name, (first, last, effectiveness, drift) in (VARIANTS | {BOOSTED: VARIANTS["Omicron"]}).items():
         say(f"Fitting {name} ...")
         given: dict[str, Any] = {"vaccinations": doses.sel(dose="complete", drop=True)}

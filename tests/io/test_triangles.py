@@ -92,6 +92,11 @@ def test_daily_running_counts_give_whole_weeks_alone():
     assert found.to_series().to_dict() == {("2024-W02", "0+"): 105, ("2024-W03", "0+"): 102}
 
 
+@pytest.mark.filterwarnings("error")
+def test_reports_that_are_yet_to_come_draw_no_notice():
+    assert ps.read_triangle(reports.wide_table(reports.late_reports(10))).latest().sizes["week"] == 10
+
+
 def test_a_week_without_a_publication_is_not_a_week_without_cases():
     new = reports.late_reports(10)
     for delay in range(3):  # What was due with week 7 comes a week later.

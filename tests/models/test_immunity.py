@@ -285,6 +285,13 @@ def test_doses_are_picked_from_one_table_not_added():
         fit(data={"vaccinations": doses.assign_coords(dose=[1, 2, 3])})
 
 
+def test_a_column_named_doses_holds_their_number():
+    named = {name: table.to_dataframe("doses").reset_index() for name, table in DOSES.items()}
+    xr.testing.assert_allclose(
+        fit(data=named, model="simple").compartments(), fit(model="simple").compartments()
+    )
+
+
 def test_bands_are_split_only_on_request():
     people = xr.DataArray([1e4, 3e4, 6e4], {"age": ["0-4", "5-9", "10+"]})
     cases = xr.DataArray([[400.0, 60]], {"week": ["2021-W01"], "age": ["0-9", "10+"]})

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
+from scipy.optimize import minimize_scalar
 
 import pystrat as ps
 from tests.support import epidemics
@@ -64,6 +65,23 @@ def test_least_squares_finds_the_attack_rate_from_days_or_weeks(calibrated):
     )
     fit = model().fit(weekly, method="least-squares", sampler=FEW, seed=mc.SEED)
     np.testing.assert_allclose(fit.attack_rate(), 0.08, rtol=0.002)
+
+
+def test_a_stated_start_is_held_and_the_attack_rate_fitted_alone():
+    right, small = (
+        model().fit(daily(), method="least-squares", initial_infectious=size, sampler=FEW, seed=1)
+        for size in (200, 100)
+    )
+    np.testing.assert_allclose(right.attack_rate(), 0.08, rtol=0.002)
+    np.testing.assert_allclose(small.posterior["initial_infectious"].sum("age"), 100)
+    cases = daily()["cases"].cumsum().to_numpy()
+    best = minimize_scalar(
+        lambda w: ((solve(w, 100, 28)[:, 5].sum(axis=1) - cases) ** 2).sum(), bounds=(0.05, 0.15)
+    )
+    np.testing.assert_allclose(small.attack_rate(), best.x, rtol=0.005)
+    for options in ({"initial_infectious": 200}, {"initial_infectious": 0, "method": "least-squares"}):
+        with pytest.raises(ps.InputError, match="initial_infectious"):
+            model().fit(daily(), **options)
 
 
 def test_a_whole_wave_agrees_with_scipy_and_conserves_the_population(calibrated):

@@ -1,7 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
-from pystrat import Sampler
+from pystrat import Sampler, datasets
 from pystrat.reproduce import asilv, maier
 from tests.support import monte_carlo as mc
 
@@ -29,6 +31,9 @@ def test_maier(tmp_path):
     for names, error, allowed in ((["all"], 0.4, 0), (["all, without Omicron"], 0.3, 0.5), (ages, 0.45, 2.5)):
         found = gap[[f"% naive, {name}" for name in names]].to_numpy()
         mc.given(found, error, -allowed, allowed, planted=found + 5)
+    quartiles = gap[[f"% naive, all, {which} quartile" for which in ("first", "third")]].to_numpy()
+    mc.given(quartiles, 0.4, -0.5, 0.5, planted=quartiles + 3)
+    assert (tmp_path / "without_omicron/compartments_from_60.png").exists()
 
 
 def test_asilv(tmp_path):
@@ -44,4 +49,22 @@ def test_asilv(tmp_path):
     gap = (lambdas["ours"] - lambdas["paper"]).to_numpy()
     mc.given(gap, error(lambdas).to_numpy(), -0.0007, 0.0007, planted=gap + 0.05 * lambdas["ours"].to_numpy())
     mc.given(lowest["ours"], error(lowest), 0.955, planted=0.94)
-    assert (tmp_path / "delta_fig12.png").exists()
+    for name in ("delta_fig12", "shares_by_age", "deaths_per_case", "deaths_against_cases"):
+        assert (tmp_path / f"{name}.png").exists()
+
+    # Without the model: the lambda with which the paper's Eq. 1 ends its first 140 days at the reported share.
+    ages = list(range(0, 100, 10))
+    totals, people = (
+        datasets.berlin(ages=ages, cumulative=True),
+        datasets.population(ages=ages, state="DE-BE"),
+    )
+    shares = (totals.sel(date="2021-01-22") - totals.sel(date="2020-09-04")) / people
+
+    def excess(decay, share):
+        return 0.4 / decay * (1 - np.exp(-140 * decay)) - np.log(share * float(people.sum()))
+
+    solved = [brentq(excess, 0.02, 0.05, (float(shares.sel(age=band)),)) for band in ("0-9", "10-19", "90+")]
+    gap = lambdas["ours"].to_numpy() - solved
+    mc.given(gap, error(lambdas).to_numpy(), -0.0004, 0.0004, planted=gap + 0.001)
+    deaths = table.filter(like="Deaths per case", axis=0)
+    assert (deaths["ours"] / deaths["paper"]).between(0.75, 1.25).sum() == 4

@@ -1,11 +1,11 @@
-"""Public data on COVID-19 in Germany, the POLYMOD survey, and populations and contacts worldwide.
+"""Public data on COVID-19 in Germany, influenza, the POLYMOD survey, and populations and contacts worldwide.
 
 Files are downloaded on first use, checked against their hashes and kept in the user's cache folder. If
 ``PYSTRAT_DATA`` names a folder, they are read from there. Every result has ``attrs["credit"]``.
 """
 
 from pystrat.io import registry as registry
-from pystrat.io.datasets.studies import polymod, schools, serosurveys, variants
+from pystrat.io.datasets.studies import boarding_school, polymod, schools, serosurveys, variants
 from pystrat.io.datasets.surveillance import admissions, berlin, cases, daily, deaths, doses, population
 from pystrat.io.registry import credit, files, path
 from pystrat.io.world import synthetic_contacts, world_population
@@ -13,6 +13,7 @@ from pystrat.io.world import synthetic_contacts, world_population
 __all__ = [
     "admissions",
     "berlin",
+    "boarding_school",
     "cases",
     "credit",
     "daily",

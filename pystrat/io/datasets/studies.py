@@ -31,6 +31,16 @@ def polymod() -> tuple[pd.DataFrame, pd.DataFrame]:
     return plain("participants"), plain("contacts")
 
 
+def boarding_school() -> pd.DataFrame:
+    """Return the boys ``in_bed`` with influenza on each ``date`` of 1978, at an English school of 763."""
+    file = path("benchmarks/influenza_england_1978_school.RData")
+    (frame,) = rfiles.frames(containers.unpack(file.read_bytes(), str(file)), str(file)).values()
+    table = pd.DataFrame({"date": pd.to_datetime(frame["date"]), "in_bed": frame["in_bed"].astype(int)})
+    table = table.reset_index(drop=True)
+    table.attrs["credit"] = credit("boarding_school")
+    return table
+
+
 def variants() -> xr.DataArray:
     """Return the number of sequenced samples by ``week`` and ``variant``, 2021-W01 to 2022-W09.
 

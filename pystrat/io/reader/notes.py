@@ -51,13 +51,13 @@ class Notes:
         return rest if abs(rest) > 1e-6 + 1e-9 * abs(self.held) else 0.0
 
 
-def tell(tables: Sequence[Notes]) -> None:
-    """Give each notice once, however many files it holds for."""
+def tell(tables: Sequence[Notes], source: str = "") -> None:
+    """Give each notice once, however many files it holds for. ``source`` names them all."""
     for topic in dict.fromkeys(topic for notes in tables for topic in notes.said):
         first, *others = (notes for notes in tables if topic in notes.said)
         more = f" Likewise in {len(others)} more of the files." if others else ""
         notice(f"{first.source}: {first.said[topic]}{more}")
-    source = tables[0].source if len(tables) == 1 else f"{len(tables)} files"
+    source = source or (tables[0].source if len(tables) == 1 else f"{len(tables)} files")
     for reason in (UNKNOWN_DATE, UNKNOWN_AGE):
         if total := sum(notes.left_out.get(reason, 0) for notes in tables):
             notice(f"{source}: left out {total:,.0f} {reason}.")

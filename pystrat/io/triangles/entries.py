@@ -42,8 +42,8 @@ def _without_silent_days(entries: pd.DataFrame, cumulative: bool, source: str) -
     # Only a day that should have brought a new week is suspect, or one after the last such day.
     fresh = entries.loc[entries["published"] - entries["week_end"] < 7, "published"]
     silent = silent[silent.isin(fresh) | cumulative | (sizes[::-1].cumsum()[silent] == 0)]
-    if len(silent):
-        days = some([dt.date.fromordinal(day) for day in silent], 3)
+    if len(zeros := silent[silent.isin(entries.dropna(subset="value")["published"])]):  # Not just empty.
+        days = some([dt.date.fromordinal(day) for day in zeros], 3)
         notice(
             f"{source}: the reports due on {days} are all 0, and are taken as not published rather than as none."
         )

@@ -22,6 +22,8 @@ def with_roles(source: Any, role: str) -> Any:
     if isinstance(unwrap(source)[0], xr.DataArray):
         return source
     names, roles = series.columns(source), {}
+    if not any(words.COUNT.search(words.spaced(name)) for name in names):
+        names = [name for name in names if "doses" not in words.spaced(name).split()]  # That is their number.
     for axis, pattern in (("dose", words.DOSE), ("region", words.REGION)):
         found = [name for name in names if pattern.search(words.spaced(name))]
         found = [name for name in found if not words.COUNT.search(words.spaced(name))]

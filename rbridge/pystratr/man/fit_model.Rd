@@ -86,7 +86,7 @@ each region on its own.
 }
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares", draws = 100)
+fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares")
 head(as.data.frame(fit, quantity = "rt"))
 \dontshow{\}) # examplesIf}
 }

@@ -14,8 +14,8 @@ score_forecasts(forecasts, truth = NULL, by = "model", ...)
 
 \item{weeks}{How many weeks ahead.}
 
-\item{...}{Further options of \verb{pystrat forecast} (\code{method}, \code{samples}, \code{hub}, \code{task}, \code{output}) or \verb{pystrat score}
-(\code{baseline}, \code{scale}, \code{where = list(age_group = "all")}).}
+\item{...}{Further options of \verb{pystrat forecast} (\code{method}, \code{samples}, \code{hub}, \code{task}, \code{output}) or
+\verb{pystrat score} (\code{baseline}, \code{scale}, \code{where = list(age_group = "all")}).}
 
 \item{forecasts}{A data frame or path, in the layout of the hubverse, the European Forecast Hub or
 scoringutils.}

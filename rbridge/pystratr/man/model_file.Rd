@@ -19,8 +19,8 @@ list_models()
 A data frame of the presets; the text, with the parameters as they were set.
 }
 \description{
-\code{list_models()} names the presets. \code{model_file()} checks a model and gives its text, to copy and edit. A fit
-saved before fits held their model gets the model that it was made with.
+\code{list_models()} names the presets. \code{model_file()} checks a model and gives its text, to copy and edit.
+A fit saved before fits held their model gets the model that it was made with.
 }
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

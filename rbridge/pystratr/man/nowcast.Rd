@@ -7,8 +7,8 @@
 nowcast(triangle, as_of = NULL, output = NULL, ...)
 }
 \arguments{
-\item{triangle}{A data frame or path with a column for each delay, or with dates of reference and report; or
-a folder of dated snapshots.}
+\item{triangle}{A data frame or path with a column for each delay, or with dates of reference and
+report; or a folder of dated snapshots.}
 
 \item{as_of}{Use only the reports that were known on this day.}
 

@@ -35,8 +35,8 @@ counts are left out.}
 drawn, and otherwise all.}
 }
 \value{
-\code{nuts_params()} and \code{log_posterior()} give the data frames that bayesplot's \code{mcmc_} functions take as
-\code{np} and \code{lp}, and \code{pp_check()} a ggplot.
+\code{nuts_params()} and \code{log_posterior()} give the data frames that bayesplot's \code{mcmc_} functions
+take as \code{np} and \code{lp}, and \code{pp_check()} a ggplot.
 }
 \description{
 Methods for bayesplot

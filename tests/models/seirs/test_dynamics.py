@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -78,6 +80,15 @@ def test_rt_is_one_exactly_where_growth_is_zero(factor):
     infections = epidemics.solve(constant, scaling, seed)[1].sum(axis=(1, 2))
     growth = np.log(infections[-1] / infections[-2])
     assert growth == pytest.approx(0, abs=1e-5) if factor == 1 else growth * (factor - 1) > 0.005
+
+
+@pytest.mark.parametrize("growth", [-0.04, 0.05])
+def test_rt_of_steadily_changing_counts_is_euler_and_lotkas(growth):
+    cases = epidemics.table(np.rint(3e5 * np.exp(7 * growth * np.arange(10)))[:, None], ages=["0+"])
+    model = ps.Model("seir", 1e12, parameters={"exposed_days": 3, "infectious_days": 5})
+    with warnings.catch_warnings(action="ignore"):
+        rt = model.fit(cases, method="least-squares", draws=10, seed=1).rt().median(["chain", "draw"])
+    np.testing.assert_allclose(rt[3:], (1 + 3 * growth) * (1 + 5 * growth), rtol=0.01)
 
 
 def test_force_of_infection_times_the_susceptible_gives_the_infections():
