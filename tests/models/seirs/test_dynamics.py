@@ -85,7 +85,7 @@ def test_rt_is_one_exactly_where_growth_is_zero(factor):
 @pytest.mark.parametrize("growth", [-0.04, 0.05])
 def test_rt_of_steadily_changing_counts_is_euler_and_lotkas(growth):
     cases = epidemics.table(np.rint(3e5 * np.exp(7 * growth * np.arange(10)))[:, None], ages=["0+"])
-    model = ps.Model("seir", 1e12, parameters={"exposed_days": 3, "infectious_days": 5})
+    model = ps.Model("seir", 9e10, parameters={"exposed_days": 3, "infectious_days": 5})
     with warnings.catch_warnings(action="ignore"):
         rt = model.fit(cases, method="least-squares", draws=10, seed=1).rt().median(["chain", "draw"])
     np.testing.assert_allclose(rt[3:], (1 + 3 * growth) * (1 + 5 * growth), rtol=0.01)
