@@ -1,7 +1,9 @@
 """The ``pystrat`` command: finds the commands and turns errors into one clear message."""
 
 import contextlib
+import gc
 import io
+import os
 import pkgutil
 import re
 import sys
@@ -62,9 +64,19 @@ def _any_text() -> None:
             stream.reconfigure(encoding="utf-8" if redirected else stream.encoding, errors="backslashreplace")
 
 
+def _lighten() -> None:
+    """Spare a whole process some idle work. It must come before NumPy is imported."""
+    gc.set_threshold(50_000)  # Importing alone would set off hundreds of collections.
+    os.environ.setdefault(
+        "OPENBLAS_THREAD_TIMEOUT", "4"
+    )  # Its waiting threads would spin on the cores that Stan needs.
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with status 2, a failed engine with 1, a signal with 130."""
     _any_text()
+    if arguments is None:
+        _lighten()
     try:
         with signals.interruptible(), warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)

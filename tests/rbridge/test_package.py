@@ -134,7 +134,7 @@ def test_every_plot_of_every_kind_of_result_is_drawn_by_ggplot2(run, real_data, 
     for path in (real_data.parent / "released" / "7795f64").glob("*.nc"):
         for name in cli("plot", path, "--list")[1].split():
             cli("plot", path, name, "-o", folder / f"{name}.json")
-    code = """options(warn = 2); pdf(NULL)
+    code = """options(warn = 2); png("chart%d.png", 1000, 700)
               for (file in dir("charts", full.names = TRUE)) print(pystratr:::draw_chart(jsonlite::read_json(file)))"""
     run("Rscript", "-e", code.replace("\n", ";"))
     assert len(list(folder.iterdir())) >= 22

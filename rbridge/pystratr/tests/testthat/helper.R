@@ -25,7 +25,7 @@ small_fit <- local({
       fit <<- quietly(fit_seirs(
         small_cases(), small_population, list(matrix = small_contacts),
         ascertainment = "rodiah", set = list(symptomatic_share = c("0-14" = 0.5, "15+" = 0.7)),
-        chains = 2, warmup = 100, draws = 150, seed = 1, engine = "stanli"
+        chains = 2, warmup = 100, draws = 150, seed = 1
       ))
     }
     fit
