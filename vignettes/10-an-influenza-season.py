@@ -37,6 +37,7 @@ print(pd.read_csv(file).query("date == '2025-01-12'").iloc[:4, :9].to_string(ind
 # Each row is one week and age. `value_0w` is what the first report after that week added, `value_1w` the next one,
 # and so on. We cut the file to what was known today. Reports come four days after a week's end, and the hub counts
 # them for four weeks. `history` adds the years before the triangle, from which the forecast learns the season.
+# The real file also has `value_-1w`, which was known while the week still ran.
 
 # %%
 triangle = ps.read_triangle(file, report_lag=4, max_delay=4, **options)
@@ -52,8 +53,8 @@ print(nowcast.table().query("age == 'all'").round().to_string(index=False))
 ps.plots.delays(nowcast)
 
 # %% [markdown]
-# The last week will still grow, and the earlier ones hardly. Read as it stands, it would make the wave look slower than
-# it is.
+# The last week will still grow by a few per cent, and the earlier ones hardly. These reports are quick. Admissions to
+# hospital are much slower, and read as they stand they make any wave seem to be turning.
 #
 # ## The fit
 #

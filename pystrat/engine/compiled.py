@@ -5,6 +5,7 @@ import json
 import logging
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -84,6 +85,7 @@ def sample(
     """Return the column names and values (chain, iteration, column), warm-up included."""
     with _muted(), scratch_folder() as scratch:
         with signals.postponed():  # Importing it makes a temporary folder.
+            warnings.filterwarnings("ignore", "IProgress not found")  # We use none of its progress bars.
             import cmdstanpy
 
         model = cmdstanpy.CmdStanModel(exe_file=executable)

@@ -128,7 +128,7 @@ def read_counts(
     asked = {**locals(), "daily": daily or None}
     del asked["source"], asked["recipe"]
     result, notes = with_notes(source, with_recipe(asked, recipe, "cases"))
-    tell(notes, notes[-1].source)
+    tell(notes, f"{len(notes) - 1} files" if len(notes) > 1 else "")  # The last notes are the sum's.
     return result
 
 

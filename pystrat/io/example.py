@@ -10,6 +10,7 @@ __all__ = ["simulated_cases", "simulated_truth"]
 
 AGES = [0, 5, 15, 35, 60, 80]
 FIRST, LAST = "2020-W10", "2021-W20"
+FIRST_WAVE_END = "2020-W22"
 FOLDER = resources.DATA / "simulated"
 
 

@@ -50,7 +50,8 @@ def by_wave(counts: xr.DataArray, waves: Waves, *, share: bool, rate: str = "") 
     return Chart(
         panels,
         columns=columns,
-        height={1: 5.5, 2: 4.6, 3: 3.2}[columns],
+        width=5.5 if columns == 1 and few else 10,
+        height={1: 4 if few else 5.5, 2: 4.6, 3: 3.2}[columns],
         title=rate or (_SHARES if share else "Infections"),
     )
 

@@ -59,5 +59,5 @@ def test_a_program_that_does_not_load_is_passed_over_with_the_reason(wheel, monk
 def test_the_demo_never_waits_for_a_compiler(fresh, cli, tmp_path):
     status, _, err = cli("demo", "--chains", 1, "--warmup", 1, "--draws", 4, "-o", tmp_path / "out")
     assert (status, ps.load(tmp_path / "out/fit.nc").attrs["engine"]) == (0, "stanli")
-    assert "pystrat compile" in err
+    assert "pystrat compile" in err and "2020-W22" in err
     assert choice.without_compiling("drifting", "embedded") == "embedded"

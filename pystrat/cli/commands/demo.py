@@ -32,17 +32,19 @@ def command(
         print(csv_text(cases.to_dataframe("count").reset_index()), end="")
         return
 
-    chosen = choice.without_compiling("drifting", engine)
+    chosen, last = choice.without_compiling("drifting", engine), example.LAST
     if chosen == "stanli" != choice.current(engine):
+        last = example.FIRST_WAVE_END
         say(
-            "Nothing is compiled yet, so the demo runs in Stan's interpreter. After `pystrat compile`, fits are faster."
+            "Nothing is compiled yet, so the demo fits only the first of three waves, in Stan's slower interpreter. "
+            "After `pystrat compile` it fits all."
         )
 
     def fit() -> SEIRSFit:
         return SEIRS("DE", "DE", ascertainment="rodiah").fit(
             cases,
             start=example.FIRST,
-            end=example.LAST,
+            end=last,
             sampler=make_sampler(chains=chains, warmup=warmup, draws=draws),
             seed=seed,
             engine=chosen,
@@ -51,4 +53,7 @@ def command(
     if real:
         fit_and_report(fit, output, "COVID-19 in Germany (cases: Robert Koch Institute, SurvStat)")
     else:
-        fit_and_report(fit, output, "A simulated epidemic", example.simulated_truth())
+        truth = example.simulated_truth().sel(week=slice(last))
+        if last != example.LAST:
+            truth = truth.isel(period=[0]).assign_coords(period=[f"{example.FIRST}:{last}"])
+        fit_and_report(fit, output, "A simulated epidemic", truth)

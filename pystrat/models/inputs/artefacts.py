@@ -86,7 +86,9 @@ def _mid_wave(name: str, weeks: np.ndarray, logs: np.ndarray) -> list[str]:
 
 def _too_many(epidemic: Epidemic, infections: np.ndarray) -> list[str]:
     needed = transmission.most_depleted(epidemic, infections * ascertainment.central(epidemic.constant))
-    if needed.max() <= 1:
+    # What one infection adds to another count than the cases rests on numbers that a constant fit has yet to estimate.
+    rough = epidemic.constant.attrs["transmission"] == "constant" and epidemic.model.uncertain
+    if needed.max() <= (2 if rough and not ascertainment.has_cases(epidemic.constant) else 1):
         return []
     return [
         f"{streams.names(epidemic.constant)[0]}: times the infections per count, they are {needed.max():.1f} times the "

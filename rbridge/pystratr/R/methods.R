@@ -26,9 +26,13 @@ NULL
 print.pystrat_fit <- function(x, ...) {
   size <- dim(x$posterior[[1]])
   cat(sprintf("<pystrat fit: %s, %d chain(s) of %d draws>\n", x$attrs$model, size[2], size[1]))
-  for (name in names(x$posterior)) {
+  single <- vapply(x$posterior, function(draws) length(dim(draws)) == 2, logical(1))
+  for (name in names(x$posterior)[!single]) {
     axes <- lengths(dimnames(x$posterior[[name]]))[-(1:2)]
     cat(sprintf("  %-26s%s\n", name, paste(names(axes), axes, sep = ": ", collapse = ", ")))
+  }
+  if (any(single)) {
+    writeLines(strwrap(paste("Single numbers:", toString(names(single)[single])), indent = 2, exdent = 4))
   }
   if (!is.null(x$convergence)) {
     cat(sprintf(

@@ -43,7 +43,7 @@ plot_intervals <- function(table, title) {
     plot <- ggplot2::ggplot(table, ggplot2::aes(.data$date, .data$median)) +
       ggplot2::geom_ribbon(range, fill = "#2166c4", alpha = 0.25, na.rm = TRUE) +
       ggplot2::geom_line(colour = "#2166c4", na.rm = TRUE) +
-      ggplot2::scale_x_date(date_labels = "%b\n%Y") +
+      ggplot2::scale_x_date(date_labels = "%d %b\n%Y") +
       ggplot2::labs(x = NULL)
   } else {
     along <- utils::tail(labels, 1)

@@ -16,7 +16,7 @@ def test_the_boarding_school_has_its_published_r0(real_data, cli, tmp_path):
     assert len(diseases.BOARDING_SCHOOL.splitlines()) <= 20
     options = ["--model", tmp_path / "school.toml", "--population", 763, "--seed", mc.SEED, "-o", tmp_path]
     status, _, err = cli("fit", real_data / "benchmarks/boarding_school.csv", *options)
-    assert status == 0, err
+    assert status == 0 and "note:" not in err, err
     r0 = pd.read_csv(tmp_path / "tables/r0.csv").iloc[0]
     drawn = ps.load(tmp_path / "fit.nc").posterior["r0"]
     assert r0["median"] == pytest.approx(float(drawn.median()), rel=1e-5)
