@@ -44,11 +44,11 @@ plots_asilv.scenarios({name: curve.isel(age=0) for name, curve in curves.items()
 
 # %% [markdown]
 # A tenth more in λ more than halves the peak, and brings it a little earlier. Now fit λ to the autumn wave, treating
-# the country as one town:
+# the country as one town. The interpreter `stanli` is fast enough for so small a model.
 
 # %%
 country = ps.ASILV(population="DE", start="2020-09-07", ages=[0, 15, 60])
-fit = country.fit(cases, end="2021-W06", sampler=SAMPLER, seed=1)
+fit = country.fit(cases, end="2021-W06", sampler=SAMPLER, seed=1, engine="stanli")
 plots_asilv.curves(fit.curve(), observed=fit.observed())
 
 # %% [markdown]

@@ -67,9 +67,8 @@ def _any_text() -> None:
 def _lighten() -> None:
     """Spare a whole process some idle work. It must come before NumPy is imported."""
     gc.set_threshold(50_000)  # Importing alone would set off hundreds of collections.
-    os.environ.setdefault(
-        "OPENBLAS_THREAD_TIMEOUT", "4"
-    )  # Its waiting threads would spin on the cores that Stan needs.
+    # Its waiting threads would spin on the cores that Stan needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 
 def main(arguments: list[str] | None = None) -> None:

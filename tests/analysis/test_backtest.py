@@ -20,7 +20,6 @@ def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
             "deaths": counts // 100,
             "vaccinations": 3 * counts,
             "sampler": sampler,
-            "engine": "stanli",
             "seed": mc.SEED,
         }
         with ThreadPoolExecutor(1) as pool:

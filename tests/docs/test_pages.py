@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import pages
+from tests.support import brief, pages
 
 ROOT = Path(__file__).parents[2]
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(pages.blocks(page))]
@@ -18,11 +18,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::
 
 @pytest.fixture(scope="module")
 def examples(real_data, tmp_path_factory):
-    """The example files with the first fit, on which other pages build."""
+    """The example files with the first fit, on which other pages build. All fits are kept short."""
     folder = shutil.copytree(ROOT / "docs/examples", tmp_path_factory.mktemp("docs") / "examples")
     assert FIRST_FIT in (ROOT / "docs/fitting.md").read_text(encoding="utf-8")
+    command = tmp_path_factory.mktemp("bin") / "pystrat"
+    command.write_text(f'#!/bin/sh\nexec "{sys.executable}" "{brief.__file__}" "$@"\n')
+    command.chmod(0o755)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        patch.setenv("PATH", str(command.parent), prepend=os.pathsep)
+        brief.shorten(patch.setattr)
         patch.chdir(folder)
         status, printed = pages.shell("bash", "-c", FIRST_FIT)
         assert status == 0, printed

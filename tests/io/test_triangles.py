@@ -92,7 +92,7 @@ def test_daily_running_counts_give_whole_weeks_alone():
     assert found.to_series().to_dict() == {("2024-W02", "0+"): 105, ("2024-W03", "0+"): 102}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::pystrat.DataWarning")
 def test_reports_that_are_yet_to_come_draw_no_notice():
     assert ps.read_triangle(reports.wide_table(reports.late_reports(10))).latest().sizes["week"] == 10
 

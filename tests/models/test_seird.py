@@ -99,9 +99,7 @@ def test_a_whole_wave_agrees_with_scipy_and_conserves_the_population(calibrated)
 def test_the_posterior_finds_the_truth_and_leaves_the_ranges_alone(tmp_path):
     cases = daily(noise=np.random.default_rng(1)).astype({"cases": float})
     cases.loc[10, "cases"] = np.nan
-    fit = model(manifestation_index=(0.5, 0.9)).fit(
-        cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
-    )
+    fit = model(manifestation_index=(0.5, 0.9)).fit(cases, sampler=epidemics.QUICK, seed=mc.SEED)
     index = fit.posterior["manifestation_index"]
     product = fit.attack_rate() * index  # All that growth can tell.
     truth = 0.08 * 0.7

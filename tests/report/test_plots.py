@@ -25,10 +25,12 @@ def test_each_plot_is_drawn_or_says_what_the_result_lacks(kind, real_data, cli, 
             assert (status, name in ("serology", "risk", "schools", "fit_to_data")) == (2, True), err
             continue
         assert len(pd.read_csv(io.StringIO(out))) > 1
+        drawn += 1
+        if kind == "schools" and name != "schools":  # The others are drawn for seirs.
+            continue
         for ending in ("png", "json"):
             assert cli("plot", path, name, "-o", tmp_path / f"{name}.{ending}")[0] == 0
         assert json.loads((tmp_path / f"{name}.json").read_text(), parse_constant=pytest.fail)["panels"]
-        drawn += 1
     assert drawn
 
 

@@ -40,9 +40,7 @@ def narrowing(fit):
 def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(2.0))
-    fit = model.fit(
-        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
-    )
+    fit = model.fit(cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED)
     table = fit.ascertainment_summary()
     assert (table["prior_upper"] < 0.7 * TRUE_RATIO).all()
     mc.near(fit.ascertainment(), mc.median, TRUE_RATIO, rel=0.07, planted=0.85)
@@ -58,9 +56,7 @@ def test_surveys_move_the_ratio_to_a_truth_far_from_the_prior(epidemic):
 def test_surveys_that_agree_with_the_prior_raise_no_flag(epidemic):
     cases, truth = epidemic
     model = epidemics.model(ascertainment=epidemics.ratios(TRUE_RATIO))
-    fit = model.fit(
-        cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
-    )
+    fit = model.fit(cases, serology=simulated_surveys(truth), sampler=epidemics.QUICK, seed=mc.SEED)
     mc.between(*narrowing(fit), high=learning.LITTLE / 2, planted=mc.stretched(8))
     assert set(fit.ascertainment_summary()["verdict"]) == {"informed by data"}
     assert not fit.survey_summary()["conflict"].any()
@@ -123,7 +119,6 @@ def test_risks_are_recovered_and_the_trajectories_agree_with_them():
         deaths=deaths,
         sampler=epidemics.QUICK,
         seed=mc.SEED,
-        engine="stanli",
     )
     middle = fit.posterior.isel(week=slice(4, 14)).mean("week")
     mc.near(middle["hospitalisation_risk"], mc.mean, [0.04, 0.08, 0.32], rel=0.07, planted=1.15)

@@ -91,9 +91,7 @@ def test_a_reporting_delay_dates_the_infections_earlier():
     infections = truth["infections"].values
     late = 0.3 * infections + 0.7 * np.vstack([infections[:1], infections[:-1]])
     cases = epidemics.table(np.random.default_rng(1).poisson(late))
-    fit = epidemics.model(reporting_delay=[0.3, 0.7]).fit(
-        cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli"
-    )
+    fit = epidemics.model(reporting_delay=[0.3, 0.7]).fit(cases, sampler=epidemics.QUICK, seed=mc.SEED)
     as_reported = abs(np.log(cases / truth["infections"]))[2:-1].mean()
     error = mc.log_error(infections[2:-1], np.mean)
     mc.between(fit.infections()[:, :, 2:-1], error, high=0.4 * as_reported, planted=1.1)
@@ -114,10 +112,7 @@ def test_a_poor_fit_warns_with_what_to_try():
 
 def test_one_age_group_sparse_counts_and_a_repeated_seed():
     cases = epidemics.table([[0], [2], [0], [1], [5], [3], [0], [0]], ages=["0+"])
-    fits = [
-        ps.SEIRS("DE-HB", "DE").fit(cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
-        for _ in range(2)
-    ]
+    fits = [ps.SEIRS("DE-HB", "DE").fit(cases, sampler=epidemics.QUICK, seed=mc.SEED) for _ in range(2)]
     xr.testing.assert_identical(fits[0].posterior, fits[1].posterior)
     mc.between(fits[0].infections().sum(["week", "age"]), mc.median, 6, 19, planted=3)
 
@@ -246,7 +241,7 @@ def test_comparison_prefers_the_model_that_made_the_data():
         model = epidemics.model(
             priors={"overdispersion": (noise, 0), "age_step_sd": (0.02, 0), "shared_step_sd": (0.05, 0)}
         )
-        fits[name] = model.fit(cases, sampler=epidemics.QUICK, seed=mc.SEED, engine="stanli")
+        fits[name] = model.fit(cases, sampler=epidemics.QUICK, seed=mc.SEED)
     exact, right = (fit.groups["log_likelihood"]["cases"].sum(["week", "age"]) for fit in fits.values())
     mc.between((right, exact), lambda one, other: one.mean() - other.mean(), 10, planted=lambda _: exact)
     with warnings.catch_warnings():

@@ -122,7 +122,7 @@ def test_the_command_recovers_a_simulated_share(cli, tmp_path):
     for name, table in tables.items():
         table.to_csv(tmp_path / f"{name}.csv")
         arguments += [f"--{name}"] * (name != "cases") + [tmp_path / f"{name}.csv"]
-    options = ["--chains", 2, "--warmup", 150, "--draws", 150, "--seed", mc.SEED, "--engine", "stanli"]
+    options = ["--chains", 2, "--warmup", 150, "--draws", 150, "--seed", mc.SEED]
     assert cli("fit", *arguments, *options, "-o", tmp_path)[0] == 0
     _, caused, at_school = solve(1.5)
     truth, share = (

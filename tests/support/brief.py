@@ -1,0 +1,21 @@
+"""The ``pystrat`` command with short default runs, for tests of what is printed and not of how exact it is."""
+
+import sys
+
+
+def shorten(assign):
+    from pystrat.models import diagnostics
+    from pystrat.models.general import lengthening, sampling
+
+    assign(sampling, "KEPT", 240)
+    assign(lengthening, "_AIM", (0, 9))
+    assign(diagnostics, "RHAT_LIMIT", 9)
+    assign(diagnostics, "ESS_LIMIT", 0)
+
+
+if __name__ == "__main__":
+    from pystrat.cli.main import main
+
+    if sys.argv[1] in ("fit", "seird"):
+        shorten(setattr)
+    main()
