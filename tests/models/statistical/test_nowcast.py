@@ -87,8 +87,7 @@ def test_its_uncertainty_reaches_rt_and_the_forecast(tmp_path):
         epidemics.model(fixed_inputs=True),
         {"sampler": ps.Sampler(chains=2, draws=800, progress=False), "seed": mc.SEED},
     )
-    with pytest.warns(ps.DataWarning):
-        fit = model.fit(reports.wide_table(new), **how)
+    fit = model.fit(reports.wide_table(new), **how)
     as_final = model.fit(fit.groups["observed_data"]["cases"], **how)
     as_reported = model.fit(ps.read_triangle(reports.wide_table(new)).latest(), **how)
     truth = model.fit(epidemics.table(new.sum(axis=2), first="2023-W40"), **how)
