@@ -1,7 +1,6 @@
 """Read a population by age."""
 
 import datetime as dt
-import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -179,7 +178,6 @@ def with_notes(source: Any, asked: Mapping[str, Any]) -> tuple[xr.DataArray, lis
 
 
 @cache
-@functools.cache
 def _built_in() -> xr.DataArray:
     table = pd.read_csv(DATA / "populations.csv", comment="#", index_col=["state", "sex"])
     array = table.to_xarray().to_dataarray("age")

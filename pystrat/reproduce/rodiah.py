@@ -66,7 +66,8 @@ def figures(fit: SEIRSFit, variant: str, method: str) -> Iterator[Row]:
 
 def _drawings(fit: SEIRSFit) -> Iterator[tuple[str, "Figure"]]:
     """Draw Figs. 2 to 12."""
-    yield from {"scaling": plots.scaling(fit), "rt": plots.rt(fit)}.items()
+    yield "scaling", plots.scaling(fit)
+    yield "rt", plots.rt(fit)
     yield "force_of_infection", plots.force_of_infection(fit)
     heat, pairs = drawn(by_wave), fit.contributions()
     force = 1e5 * fit.force_of_infection(by_infector=True)
