@@ -1,5 +1,6 @@
 // run_epidemic() of dynamics.stan with its derivatives written out. Tests hold both value and gradient to Stan's.
 #include functions/level.hpp
+#include functions/folded.hpp
 
 namespace native {
 
@@ -45,12 +46,20 @@ inline Lanes rate_lanes_of(const Edges& edges, int n, Table<> rate) {
   return lanes;
 }
 
-// Calls add(row, measure, weight) wherever a row of `weights` counts for a measure.
-template <typename Add>
-void each_weight(Table<> weights, Add add) {
-  for (int m = 0; m < weights.cols; ++m)
-    for (int row = 0; row < weights.rows; ++row)
-      if (weights[m][row]) add(row, m, weights[m][row]);
+// Wherever an edge or a state counts for a measure: its people, their weight, and the measure's first row.
+struct Term {
+  double *people, weight;
+  int row;
+};
+
+inline Table<Term> terms_of(Table<> edge_weight, Lanes passed, Table<> state_weight, Lanes x, int first_row, int S) {
+  Table<Term> terms((edge_weight.rows + state_weight.rows) * edge_weight.cols, 1);
+  terms.rows = 0;
+  for (const auto& [weights, people] : {std::pair{edge_weight, passed}, {state_weight, x}})
+    for (int m = 0; m < weights.cols; ++m)
+      for (int row = 0; row < weights.rows; ++row)
+        if (weights[m][row]) terms.data[terms.rows++] = {people.column(row), weights[m][row], first_row + m * S};
+  return terms;
 }
 
 }  // namespace native
@@ -85,12 +94,15 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
   const Table<Lanes> rate_lanes(sets, 1);
   for (int set = 0; set < sets; ++set)
     new (rate_lanes.data + set) Lanes(rate_lanes_of(edges, n, *new (rate.data + set) Input<Rate>(rate_[set])));
+  const Table<Folded> folded(!narrow.keeps_all && Folded::pays(edges, sets, W * steps) ? sets : 0, 1);
+  for (int set = 0; set < folded.rows; ++set) new (folded.data + set) Folded(edges, rate_lanes.data[set], days / steps);
 
   const Table<> result = zeros(A + 1 + S * M, W), level = zeros(A + 1, 1);
   const Table<Period> periods(1, W);
   const Table<Feedback> feedback(1, W);
   const Lanes x(n, start.matrix()), from_abroad(n, imported.matrix()), scaling = Lanes(n, W).clear();
   const Lanes tape(n, W * steps * wide.kept()), passed(n, E);
+  const Table<Term> terms = terms_of(edge_weight, passed, state_weight, x, A + 1, S);
   for (int w = 0; w < W; ++w) {
     if (w && S == A && contacts_of[w] == contacts_of[w - 1]) {
       new (periods[w]) Period(*periods[w - 1]);
@@ -108,16 +120,15 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
 
     passed.clear();
     for (int step = w * steps; step < (w + 1) * steps; ++step) {
-      if (n == 1) narrow.forward(period, x[0], tape[step * wide.kept()], passed[0]);
+      if (folded.rows) folded.data[rate_of[w]].forward(period, x[0], tape[step * wide.kept()], passed[0]);
+      else if (n == 1) narrow.forward(period, x[0], tape[step * wide.kept()], passed[0]);
       else wide.forward(period, x[0], tape[step * wide.kept()], passed[0]);
     }
-    for (const auto& part : {std::pair<Table<>, Lanes>{edge_weight, passed}, {state_weight, x}})
-      each_weight(part.first, [&](int row, int m, double weight) {
-        for (int s = 0; s < S; ++s) result[w][A + 1 + m * S + s] += weight * part.second.column(row)[s];
-      });
+    for (const Term* term = terms[0]; term < terms[1]; ++term)
+      for (int s = 0; s < S; ++s) result[w][term->row + s] += term->weight * term->people[s];
   }
 
-  // The same lines backwards; d_x is the adjoint of x.
+  // The same lines backwards; d_x is the adjoint of x, and takes its place.
   return finish<Result>(result, [=](Table<> d_result) {
     const Lanes d_x = x.clear(), d_passed = passed, d_work = Lanes(n, 2).clear();
     const Lanes d_rate = Lanes(n, Input<Rate>::wanted * sets * E).clear();
@@ -127,12 +138,11 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
       const Adjoints d{d_work[0], d_work[1], Input<Rate>::wanted ? d_rate[rate_of[w] * E] : nullptr, S > A ? &d_school : nullptr};
       d_passed.clear(), d_plan.matrix().setZero();
       EACH_PACK d.scaling[i] = Pack{};
-      for (const auto& part : {std::pair<Table<>, Lanes>{edge_weight, d_passed}, {state_weight, d_x}})
-        each_weight(part.first, [&](int row, int m, double weight) {
-          for (int s = 0; s < S; ++s) part.second.column(row)[s] += weight * d_result[w][A + 1 + m * S + s];
-        });
+      for (const Term* term = terms[0]; term < terms[1]; ++term)
+        for (int s = 0; s < S; ++s) term->people[s] += term->weight * d_result[w][term->row + s];
       for (int step = (w + 1) * steps - 1; step >= w * steps; --step) {
-        if (n == 1) narrow.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
+        if (folded.rows) folded.data[rate_of[w]].backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
+        else if (n == 1) narrow.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
         else wide.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
       }
       double* d_own = steered ? d_level.data : d_plan.data;

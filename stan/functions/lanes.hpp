@@ -56,9 +56,10 @@ struct Lanes {
 // y = matrix * x, for the first `size` elements of x.
 inline void multiply(const Lanes& matrix, const Pack* x, int size, Pack* y) {
   for (int i = 0; i < matrix.n; ++i) {
-    Pack total{};
-    for (int j = 0; j < size; ++j) total += matrix[j][i] * reinterpret_cast<const double*>(x)[j];
-    y[i] = total;
+    const double* by = reinterpret_cast<const double*>(x);
+    Pack even = size % 2 ? matrix[size - 1][i] * by[size - 1] : Pack(), odd;  // Neither sum waits for the other.
+    for (int j = 1; j < size; j += 2) even += matrix[j - 1][i] * by[j - 1], odd += matrix[j][i] * by[j];
+    y[i] = even + odd;
   }
 }
 

@@ -43,12 +43,20 @@ struct Input : Table<> {
 template <typename T>
 using Scope = std::conditional_t<Input<T>::wanted, int, stan::math::nested_rev_autodiff>;
 
+// New variables, side by side in the arena. In a large program the compiler would inline none of this by itself.
+__attribute__((flatten)) inline Table<var> recorded(Table<> values) {
+  const Table<stan::math::vari> records(values.rows, values.cols);
+  const Table<var> result(values.rows, values.cols);
+  for (int i = 0; i < values.rows * values.cols; ++i)
+    result.data[i] = ::new (records.data + i) stan::math::vari(values.data[i], false);
+  return result;
+}
+
 // Return `values`. If gradients are wanted, have `back` called with their adjoints.
 template <typename Result, typename Back>
 Result finish(Table<> values, Back back) {
   if constexpr (Input<Result>::wanted) {
-    Table<var> result(values.rows, values.cols);
-    for (int i = 0; i < values.rows * values.cols; ++i) result.data[i] = new stan::math::vari(values.data[i], false);
+    const Table<var> result = recorded(values);
     stan::math::reverse_pass_callback([=] {
       values.matrix() = result.matrix().adj();
       back(values);

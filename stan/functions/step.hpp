@@ -5,6 +5,8 @@
 
 namespace native {
 
+constexpr double WEIGHT[4] = {1. / 6, 1. / 3, 1. / 3, 1. / 6}, REACH[4] = {0.5, 0.5, 1, 0};
+
 // Some edges sorted by a state: those of state k are edge[first[k]] up to edge[first[k + 1]].
 struct Sorted {
   const int *first, *edge;
@@ -32,7 +34,6 @@ struct Adjoints {
 // With PACKS = 1 the compiler drops every loop over packs; 0 stands for any number of them.
 template <int PACKS>
 struct Stepper : Edges {
-  static constexpr double WEIGHT[4] = {1. / 6, 1. / 3, 1. / 3, 1. / 6}, REACH[4] = {0.5, 0.5, 1, 0};
   const Lanes work;
   const double h;
   const bool keeps_all;  // Only the adjoints of the rates and the schools need more than the routes' people.
