@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import numpy as np
@@ -104,6 +104,11 @@ def age_ribbons(draws: xr.DataArray, dim: str = "age") -> list[Layer]:
     """Give one :func:`ribbon` for each age band."""
     bands = map(str, draws[dim].values)
     return [ribbon(draws.sel({dim: band}), age_colour(band), band, age=band) for band in bands]
+
+
+def age_medians(draws: xr.DataArray) -> list[Layer]:
+    """Give :func:`age_ribbons` without their bands, where so many would hide each other."""
+    return [replace(layer, lower=None, upper=None) for layer in age_ribbons(draws)]
 
 
 def age_title(band: str) -> str:

@@ -64,16 +64,22 @@ def make_sampler(usual: "Sampler | None" = None, **given: Any) -> "Sampler":
     return (usual or Sampler()).changed(**given)
 
 
+def numbers(text: str) -> float | tuple[float, ...] | dict[str, float]:
+    """Read ``0.5``, ``4.5,5.8`` or ``0-59:0.1,60+:0.3``; raise ``ValueError`` for anything else."""
+    items = text.split(",")
+    if ":" in text:
+        return {band.strip(): float(number) for band, number in (item.split(":") for item in items)}
+    return tuple(map(float, items)) if len(items) > 1 else float(text)
+
+
 def _value(text: str, *, prior: bool) -> Any:
     """Read a number, a pair, values by age, or a table as a model file writes it."""
     if text.startswith("{"):
         return tomllib.loads(f"value = {text}")["value"]
-    items = text.split(",")
-    if ":" in text:
-        return {band.strip(): float(number) for band, number in (item.split(":") for item in items)}
-    if len(items) == 1:
-        return float(text)
-    return tuple(map(float, items)) if prior else dict(zip(("median", "sd"), map(float, items), strict=True))
+    value = numbers(text)
+    return (
+        dict(zip(("median", "sd"), value, strict=True)) if isinstance(value, tuple) and not prior else value
+    )
 
 
 def parse_overrides(model: Any, texts: Sequence[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pystrat.core.errors import EngineError
 from pystrat.engine import interpreted
 from pystrat.engine.building import Workshop, cache_folder, failure
 from pystrat.engine.bundled import Bundled
+from pystrat.engine.choice import Toolchain
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program, scratch_folder
@@ -42,7 +43,7 @@ def _stanli_problem() -> str | None:
     return None if twice == 42 else "it computes wrong results"
 
 
-def _tried(toolchain: Bundled | CmdStan | Embedded) -> str:
+def _tried(toolchain: Toolchain) -> str:
     """Describe a toolchain, unless a fit would pass it over."""
     toolchain.check()
     with Workshop() as shop, scratch_folder() as scratch:

@@ -1,6 +1,6 @@
 """What contacts at school add to an epidemic."""
 
-from pystrat.charts import Chart, Layer, Panel, age_ribbons, dates, drawn, ribbon
+from pystrat.charts import Chart, Layer, Panel, age_medians, dates, drawn, ribbon
 from pystrat.charts.colours import ACCENT, MUTED
 from pystrat.models.general.fit import Fit
 
@@ -12,11 +12,8 @@ def schools(fit: Fit) -> Chart:
     The first two are Figs. 13 and 14 of Rodiah et al. (2023).
     """
     found, predicted = fit.schools(), fit.posterior_predictive()["school_counts"]
-    forces = age_ribbons(1e5 * found["force"])
-    for layer in forces:  # So many bands would hide each other.
-        layer.lower = layer.upper = None
     panels = {
-        "Median daily risk at school, per 100,000 susceptible": forces,
+        "Median daily risk at school, per 100,000 susceptible": age_medians(1e5 * found["force"]),
         "Infections due to contacts at school (% of all)": [ribbon(100 * found["share"], ACCENT)],
     }
     for group in predicted["group"].values:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pystrat.charts import Chart, Layer, Panel, age_ribbons, drawn, ribbon
+from pystrat.charts import Chart, Layer, Panel, age_medians, age_ribbons, drawn, ribbon
 from pystrat.charts.colours import ACCENT, BLUE, INK, MUTED, PALE
 from pystrat.core.resources import DATA
 from pystrat.core.summaries import interval
@@ -81,9 +81,7 @@ def contact_rates(matrix: xr.DataArray, name: str) -> Chart:
 @drawn
 def course(run: xr.Dataset, people: xr.DataArray, title: str) -> Chart:
     """Plot one scenario's active infections, their sex ratio and the deaths so far, by age (Figs. 5 to 7)."""
-    active = age_ribbons(run["active"].sum("sex"))
-    for layer in active:  # So many bands would hide each other.
-        layer.lower = layer.upper = None
+    active = age_medians(run["active"].sum("sex"))
     panels = [
         Panel(
             [*active, ribbon(run["active"].sum(["age", "sex"]), label="all")], "Active infections", log=True

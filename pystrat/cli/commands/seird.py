@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pystrat.cli import options
-from pystrat.cli.fitting import make_sampler
+from pystrat.cli.fitting import make_sampler, numbers
 from pystrat.cli.outputs import fit_folder
 from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
@@ -18,13 +18,8 @@ ByAge = Annotated[str | None, Option(metavar="NUMBER|AGES:NUMBER,...", help="A s
 
 
 def _numbers(name: str, text: str) -> Any:
-    """Read ``0.5``, ``4.5,5.8`` or ``0-59:0.1,60+:0.3``."""
     try:
-        if ":" in text:
-            return {
-                band.strip(): float(value) for band, value in (item.split(":") for item in text.split(","))
-            }
-        return tuple(map(float, text.split(","))) if "," in text else float(text)
+        return numbers(text)
     except ValueError:
         raise InputError(
             f"--{name.replace('_', '-')} {text}: give a number, a range (4.5,5.8) or values by age (0-59:0.1,60+:0.3)."

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core import ages, weeks
-from pystrat.io.reader import containers, rfiles
+from pystrat.io.reader import containers
 from pystrat.io.registry import credit, path
 from pystrat.io.tables import numbers, read_table
 
@@ -16,7 +16,7 @@ from pystrat.io.tables import numbers, read_table
 def polymod() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the participants and the contacts of the POLYMOD survey, with socialmixr's column names."""
     file = path("contacts/polymod.rda")
-    frames = rfiles.frames(containers.unpack(file.read_bytes(), str(file)), str(file))
+    frames = containers.r_frames(file)
 
     def plain(name: str) -> pd.DataFrame:
         frame = frames[f"polymod${name}"].reset_index(drop=True).rename(columns=str)
@@ -34,7 +34,7 @@ def polymod() -> tuple[pd.DataFrame, pd.DataFrame]:
 def boarding_school() -> pd.DataFrame:
     """Return the boys ``in_bed`` with influenza on each ``date`` of 1978, at an English school of 763."""
     file = path("benchmarks/influenza_england_1978_school.RData")
-    (frame,) = rfiles.frames(containers.unpack(file.read_bytes(), str(file)), str(file)).values()
+    (frame,) = containers.r_frames(file).values()
     table = pd.DataFrame({"date": pd.to_datetime(frame["date"]), "in_bed": frame["in_bed"].astype(int)})
     table = table.reset_index(drop=True)
     table.attrs["credit"] = credit("boarding_school")

@@ -13,7 +13,7 @@ from pystrat.core.errors import unknown
 from pystrat.core.files import write_whole
 from pystrat.io.counts import read_counts
 from pystrat.io.population import STATES, read_population, state_code
-from pystrat.io.reader import containers, rfiles
+from pystrat.io.reader import containers
 from pystrat.io.reader.options import names
 from pystrat.io.reader.words import fold
 from pystrat.io.registry import cache, credit, files, path, supplied
@@ -73,7 +73,7 @@ def daily(count: str = "cases", *, by: By = None) -> xr.DataArray:
     if count not in columns:
         raise unknown("count", count, columns)
     file, (number, status) = path("cases/covrki.rda"), columns[count]
-    (table,) = rfiles.frames(containers.unpack(file.read_bytes(), str(file)), str(file)).values()
+    (table,) = containers.r_frames(file).values()
     table = table[table[status].isin([0, 1]) & table["Geschlecht"].isin(["M", "W"])]
     axes = {"Meldedatum": "date", "Altersgruppe": "age", "Geschlecht": "sex"}
     axes |= {"Bundesland": "state"} if states else {}
@@ -121,7 +121,7 @@ def _dose_table() -> pd.DataFrame:
     summed = cache() / "vaccination" / f"by_state_{files().loc[name, 'sha256'][:12]}.csv.gz"
     file = supplied("vaccination/state_age_daily.csv.gz") or summed
     if not file.is_file():
-        (table,) = rfiles.frames(containers.unpack(path(name).read_bytes(), name), name).values()
+        (table,) = containers.r_frames(path(name)).values()
         table = table.set_axis(["date", "state_id", "age_group", "impfschutz", "count"], axis=1)
         table["state_id"] = table["state_id"].astype(str).str.zfill(5).str[:2]
         sums = table.groupby(list(table.columns[:4]), observed=True)["count"].sum()

@@ -122,6 +122,11 @@ def _unpacking(name: str) -> Iterator[None]:
         raise InputError(f"{name}: cannot be unpacked ({error}). Download or save it again.") from None
 
 
+def r_frames(file: Path) -> dict[str, pd.DataFrame]:
+    """Return the data frames in one of R's files, by name."""
+    return rfiles.frames(unpack(file.read_bytes(), str(file)), str(file))
+
+
 def unpack(data: bytes, name: str) -> bytes:
     """Undo gzip, bzip2 or xz, within the size limit."""
     for magic, opener in _PACKED.items():
