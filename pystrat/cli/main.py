@@ -1,10 +1,13 @@
 """The ``pystrat`` command: finds the commands and turns errors into one clear message."""
 
+import atexit
 import contextlib
+import ctypes
 import gc
 import io
 import os
 import pkgutil
+import platform
 import re
 import sys
 import warnings
@@ -18,6 +21,8 @@ from pystrat.cli import commands, reading
 from pystrat.core import signals
 from pystrat.core.errors import ConvergenceWarning, DataWarning, EngineError, InputError
 from pystrat.core.files import FULL
+
+_MALLOC = {-8: 1, -3: 4 << 20, -1: 16 << 20}  # M_ARENA_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
 
 
 def _print_version(wanted: bool) -> None:
@@ -65,10 +70,16 @@ def _any_text() -> None:
 
 
 def _lighten() -> None:
-    """Spare a whole process some idle work. It must come before NumPy is imported."""
+    """Spare a whole process some idle work and memory. It must come before NumPy is imported."""
     gc.set_threshold(50_000)  # Importing alone would set off hundreds of collections.
+    atexit.register(gc.freeze)  # And exiting would set off a long one.
     # Its waiting threads would spin on the cores that Stan needs.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    if (
+        platform.libc_ver()[0] == "glibc"
+    ):  # Its malloc would keep the room of freed arrays, for each thread apart.
+        for option, value in _MALLOC.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def main(arguments: list[str] | None = None) -> None:

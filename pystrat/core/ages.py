@@ -47,7 +47,11 @@ def regroup(array: xr.DataArray, bands: Sequence[str], source: str, dim: str = "
     """Sum finer bands into ``bands``. A sum with a missing part is missing; ages outside are left out."""
     have = {str(band): limits(band) for band in array[dim].values}
     edges = {edge for span in have.values() for edge in span}
-    parts = []
+    places, axis, parts = (
+        {name: place for place, name in enumerate(array[dim].values)},
+        array.dims.index(dim),
+        [],
+    )
     for band in bands:
         lower, upper = limits(band)
         for name, (low, high) in have.items():
@@ -64,8 +68,11 @@ def regroup(array: xr.DataArray, bands: Sequence[str], source: str, dim: str = "
                 f"{source}: the bands {', '.join(have)} do not cover {band} exactly once. "
                 "Supply the missing ages, or choose other bands."
             )
-        parts.append(array.sel({dim: inside}).sum(dim, skipna=False, keep_attrs=True))
-    return xr.concat(parts, dim).assign_coords({dim: list(bands)}).transpose(*array.dims)
+        parts.append(array.values.take([places[name] for name in inside], axis).sum(axis))
+    coords = {name: values for name, values in array.coords.items() if dim not in values.dims}
+    return xr.DataArray(
+        np.stack(parts, axis), coords | {dim: list(bands)}, array.dims, array.name, dict(array.attrs)
+    )
 
 
 def overlap(

@@ -1,10 +1,28 @@
 """Summaries of draws."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pystrat.core.errors import InputError
+
+_CELLS = 200_000  # So many numbers are sorted at a time, which spares a copy of them all.
+
+
+def _quantiles(values: np.ndarray, levels: list[float], axes: int) -> np.ndarray:
+    """Return quantiles over the last ``axes``, whose place they take. Missing draws are left out."""
+    shape = values.shape[: values.ndim - axes]
+    flat = values.reshape(math.prod(shape), math.prod(values.shape[len(shape) :]))
+    ends, size = np.empty((len(flat), len(levels))), _CELLS // flat.shape[1] + 1
+    for first in range(0, len(flat), size):
+        block = np.array(flat[first : first + size], float, order="C")
+        block.sort()
+        ends[first : first + size] = (np.nanquantile if np.isnan(block[:, -1]).any() else np.quantile)(
+            block, levels, axis=1
+        ).T
+    return ends.reshape(*shape, len(levels))
 
 
 def interval(draws: xr.DataArray, level: float = 0.95) -> xr.Dataset:
@@ -12,8 +30,15 @@ def interval(draws: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     if not 0 < level < 1:
         raise InputError(f"level {level}: give a probability between 0 and 1, such as 0.95.")
     over = [dim for dim in ("chain", "draw") if dim in draws.dims]
-    skip = bool(np.isnan(draws.values).any())
-    ends = draws.quantile([0.5, (1 - level) / 2, (1 + level) / 2], dim=over, skipna=skip)
+    options = {"levels": [0.5, (1 - level) / 2, (1 + level) / 2], "axes": len(over)}
+    ends = xr.apply_ufunc(
+        _quantiles,
+        draws,
+        input_core_dims=[over],
+        output_core_dims=[["quantile"]],
+        kwargs=options,
+        keep_attrs=False,
+    )
     return ends.assign_coords(quantile=["median", "lower", "upper"]).to_dataset("quantile")
 
 

@@ -12,10 +12,10 @@ from pystrat.core import signals
 from pystrat.core.errors import InputError
 from pystrat.engine import choice, compiled, interpreted
 from pystrat.engine.choice import using
-from pystrat.engine.evaluation import simulate
+from pystrat.engine.evaluation import shared_out, simulate
 from pystrat.engine.types import STATS, Program, Run, Sampler, Tuning, split_columns
 
-__all__ = ["SAMPLED", "Run", "Sampler", "choose_seed", "prepare", "sample", "simulate", "using"]
+__all__ = ["SAMPLED", "Run", "Sampler", "choose_seed", "prepare", "sample", "shared_out", "simulate", "using"]
 
 # The programs that are sampled from, and those that a fit with each one evaluates as well.
 SAMPLED: dict[str, tuple[str, ...]] = {"drifting": ("simulate",), "constant": ("simulate",)}

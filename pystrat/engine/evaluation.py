@@ -1,10 +1,11 @@
 """Evaluate a program without sampling. It never waits for a compiler: what is not compiled yet runs in stanli."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import contextvars
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,31 +18,63 @@ from pystrat.engine.threads import uses_stanli
 from pystrat.engine.types import Arrays, Program, split_columns
 
 _SERVED = ("drifting", "constant", "simulate", "trend", "nowcast")  # Their parameters have no constraints.
-_SHARE = 150  # Fewer draws are not worth a process of their own.
+_SHARE = 100  # Fewer draws are not worth a core of their own.
+_sharing = contextvars.ContextVar("sharing", default=False)
+
+Value = TypeVar("Value")
+
+
+def _served(program: str | Path) -> Path | None:
+    return choice.compiled_already(program) if program in _SERVED else None
 
 
 def evaluator(program: str | Path, data: Mapping[str, Any], seed: int = 0) -> Served | Interpreted:
     """Give a program its data. Close the result after use."""
-    if program in _SERVED and (executable := choice.compiled_already(program)):
+    if executable := _served(program):
         return Served(executable, data, seed)
     return Interpreted(Program.find(program), data, seed)
 
 
-def _side_by_side(
-    first: Served, data: Mapping[str, Any], parameters: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """Share the draws out among the cores. The program must use no random numbers, or its results would change."""
-    parts = np.array_split(parameters, min(cores(), len(parameters) // _SHARE))
-    with ThreadPoolExecutor(len(parts)) as pool, contextlib.ExitStack() as stack:
-        others = [stack.enter_context(contextlib.closing(Served(first.executable, data))) for _ in parts[1:]]
-        jobs = [
-            pool.submit(one.variables, part, columns)
-            for one, part in zip([first, *others], parts, strict=True)
-        ]
-        return np.concatenate([job.result() for job in jobs])
+def shared_out(work: Callable[[slice], Value], draws: int, most: int) -> list[Value]:
+    """Do some work on all draws, at most ``most`` at a time.
+
+    The cores share it if ``simulate`` is compiled. The work may run that program, but none with random numbers.
+    """
+    threads = min(cores(), draws // _SHARE)
+    if threads < 2 or _sharing.get() or not choice.compiled_already("simulate"):
+        threads = 1
+    count = min(-(-draws // (most * threads)) * threads, draws)
+    parts = [slice(draws * index // count, draws * (index + 1) // count) for index in range(count)]
+    if threads == 1:
+        return [work(part) for part in parts]
+    context = contextvars.copy_context()
+    context.run(_sharing.set, True)
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda part: context.copy().run(work, part), parts))
+
+
+def _evaluated(model: Served | Interpreted, name: str, draws: Arrays, keep: Sequence[str] | None) -> Arrays:
+    with contextlib.closing(model):
+        names, count = model.names, len(next(iter(draws.values())))
+        places = split_columns(names, np.arange(len(names)))
+        declared = {name: place.shape for name, place in places.items() if place.flat[0] < model.size}
+        if (shapes := {name: value.shape[1:] for name, value in draws.items() if value.size}) != declared:
+            raise EngineError(f"the program {name} takes {declared} per draw, not {shapes}.")
+        # Stan lists a variable's elements with the first index fastest.
+        parameters = np.hstack([draws[name].reshape(count, -1, order="F") for name in declared], dtype=float)
+        wanted = [name for name in places if name not in declared] if keep is None else keep
+        found = model.variables(parameters, np.concatenate([places[name].ravel() for name in wanted]))
+    parts = np.split(found, np.cumsum([places[name].size for name in wanted])[:-1], axis=1)
+    return {name: part.reshape(count, *places[name].shape) for name, part in zip(wanted, parts, strict=True)}
 
 
 @uses_stanli
+def _interpreted(
+    program: str | Path, data: Mapping[str, Any], draws: Arrays, seed: int, keep: Sequence[str] | None
+) -> Arrays:
+    return _evaluated(Interpreted(Program.find(program), data, seed), Path(program).stem, draws, keep)
+
+
 def simulate(
     program: str | Path,
     data: Mapping[str, Any],
@@ -55,20 +88,17 @@ def simulate(
     The program's ``parameters`` block declares what changes from draw to draw; ``draws`` holds those
     arrays, each with one leading axis of draws, and so do the results (all, or those named in ``keep``).
     """
-    with contextlib.closing(evaluator(program, data, seed)) as model:
-        names, count = model.names, len(next(iter(draws.values())))
-        places = split_columns(names, np.arange(len(names)))
-        declared = {name: place.shape for name, place in places.items() if place.flat[0] < model.size}
-        if (shapes := {name: value.shape[1:] for name, value in draws.items() if value.size}) != declared:
-            raise EngineError(f"the program {Path(program).stem} takes {declared} per draw, not {shapes}.")
-        parameters = np.empty((count, model.size))
-        for name in declared:
-            parameters[:, places[name].ravel()] = np.reshape(draws[name], (count, -1))
-        wanted = [name for name in places if name not in declared] if keep is None else keep
-        columns = np.concatenate([places[name].ravel() for name in wanted])
-        if isinstance(model, Served) and program == "simulate" and count >= 2 * _SHARE:
-            found = _side_by_side(model, data, parameters, columns)
-        else:
-            found = model.variables(parameters, columns)
-    parts = np.split(found, np.cumsum([places[name].size for name in wanted])[:-1], axis=1)
-    return {name: part.reshape(count, *places[name].shape) for name, part in zip(wanted, parts, strict=True)}
+    if not (executable := _served(program)):
+        return _interpreted(program, data, draws, seed, keep)
+
+    def some(part: slice) -> Arrays:
+        given = {name: value[part] for name, value in draws.items()}
+        return _evaluated(Served(executable, data, seed), str(program), given, keep)
+
+    count = len(next(iter(draws.values())))
+    first, *others = shared_out(some, count, count) if program == "simulate" else [some(slice(None))]
+    return (
+        {name: np.concatenate([first[name], *(o[name] for o in others)]) for name in first}
+        if others
+        else first
+    )

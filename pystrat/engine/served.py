@@ -3,6 +3,7 @@
 import contextlib
 import subprocess
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -12,6 +13,7 @@ from pystrat.core.errors import EngineError
 from pystrat.engine.types import Arrays, scratch_folder, split_columns, write_data
 
 _VARIABLES, _GRADIENT = 0, -1
+_BATCH = 16  # Points that are sent, and answers that are read, at a time.
 
 
 class Served:
@@ -34,21 +36,28 @@ class Served:
                 self.close()
                 raise
         if not header:
-            raise self._failure()
+            with contextlib.closing(self):
+                raise self._failure()
         self.size, self.names = int(header[0]), header[1:]
 
     def _failure(self) -> EngineError:
-        message = self._process.communicate()[1].decode(errors="replace")
+        message = cast(IO[bytes], self._process.stderr).read().decode(errors="replace")
         return EngineError(f"Stan failed on the program {self._name}: {message[-1500:] or 'it was stopped'}")
 
-    def _ask(self, task: int, point: np.ndarray, count: int) -> np.ndarray:
+    def _send(self, task: int, points: np.ndarray) -> None:
         with contextlib.suppress(BrokenPipeError):
-            self._requests.write(np.float64(task).tobytes() + np.asarray(point, float).tobytes())
+            self._requests.write(np.hstack([np.full((*points.shape[:-1], 1), float(task)), points]).tobytes())
             self._requests.flush()
+
+    def _receive(self, count: int) -> np.ndarray:
         answer = self._answers.read(8 * count)
         if len(answer) < 8 * count:
             raise self._failure()
         return np.frombuffer(answer)
+
+    def _ask(self, task: int, point: np.ndarray, count: int) -> np.ndarray:
+        self._send(task, np.asarray(point))
+        return self._receive(count)
 
     def gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density and its gradient; NaN where Stan rejects the point."""
@@ -67,8 +76,20 @@ class Served:
         # Stan's points list an array's elements with the last index fastest, and its names with the first.
         order = np.argsort(self._ask(_VARIABLES, np.arange(self.size), len(self.names))[: self.size])
         results = np.empty((len(parameters), len(columns)))
-        for index, values in enumerate(parameters):
-            results[index] = self._ask(_VARIABLES, values[order], len(self.names))[columns]
+        batches = [slice(first, first + _BATCH) for first in range(0, len(parameters), _BATCH)]
+
+        def send() -> None:  # Meanwhile, so that the program never waits for its next point.
+            for batch in batches:
+                self._send(_VARIABLES, parameters[batch, order])
+
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(send)
+                for part in (results[batch] for batch in batches):
+                    part[:] = self._receive(len(part) * len(self.names)).reshape(len(part), -1)[:, columns]
+            except BaseException:
+                self._process.kill()
+                raise
         return results
 
     def close(self) -> None:

@@ -177,6 +177,9 @@ class CmdStan:
         return built
 
 
+_version = cache(importlib.metadata.version)
+
+
 @cache
 def _identity(compiler: tuple[str, ...]) -> tuple[str, ...]:
     with Workshop() as shop:
@@ -199,7 +202,7 @@ class Embedded:
         if spec is None or spec.origin is None:
             raise EngineError("httpstan is not installed. On x86-64 Linux: pip install httpstan.")
         compiler = _tool("C++ compiler", "CXX", os.environ.get("CXX"), "g++", "clang++", "c++")
-        return cls(Path(spec.origin).parent, importlib.metadata.version("httpstan"), compiler)
+        return cls(Path(spec.origin).parent, _version("httpstan"), compiler)
 
     def __str__(self) -> str:
         return f"embedded toolchain (httpstan {self.version})"

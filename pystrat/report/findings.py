@@ -19,7 +19,7 @@ def _range(draws: xr.DataArray, show: Callable[[float], str]) -> str:
 
 
 def _who_infects(contributions: xr.DataArray, population: xr.DataArray) -> list[str]:
-    pairs = contributions.sum([contributions.dims[2]])
+    pairs = contributions.sum([contributions.dims[2]], skipna=False)
     shares = pairs.sum("infected") / pairs.sum(["infected", "infector"])
     typical = shares.median(["chain", "draw"])
     top = typical.idxmax().item()

@@ -15,7 +15,7 @@ _SHARES = "Per cent of all infections"
 
 
 def _per_cent(counts: xr.DataArray) -> xr.DataArray:
-    return 100 * counts / counts.sum(["infected", "infector"])
+    return counts / (counts.sum(["infected", "infector"], skipna=False) / 100)
 
 
 def _short(value: float, fine: bool) -> str:

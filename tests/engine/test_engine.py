@@ -159,3 +159,15 @@ def test_a_signal_stops_the_chains_and_leaves_nothing(name, number, request, tmp
     assert not any(chain.is_running() for chain in chains)
     assert not list(scratch.iterdir())
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(("draws", "most"), [(1, 5), (7, 1), (250, 250), (1001, 90)])
+def test_shared_work_covers_each_draw_once_in_order_under_the_callers_engine(
+    monkeypatch, compiled, draws, most
+):
+    monkeypatch.setattr("pystrat.engine.choice.compiled_already", lambda _: compiled)
+    with engine.using("embedded"):
+        parts = engine.shared_out(lambda some: (range(draws)[some], engine.choice.current()), draws, most)
+    assert [draw for part, _ in parts for draw in part] == list(range(draws))
+    assert all(0 < len(part) <= most and name == "embedded" for part, name in parts)

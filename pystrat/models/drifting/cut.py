@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from pystrat import engine
 from pystrat.core.errors import notice
 from pystrat.models.drifting import matching
 from pystrat.models.epidemic import accuracy, contact_error, streams
@@ -59,11 +60,11 @@ def _wanted(epidemic: Epidemic, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
 
 def _rematched(epidemic: Epidemic, old: Paths, new: Paths, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the log scaling under which ``new`` paths have the infections of ``old`` ones, and where they do."""
-    size = matching.chunk(epidemic)
-    parts = [
-        matching.solve(epidemic, other, *_wanted(epidemic, some), steps)
-        for some, other in zip(old.chunks(size), new.chunks(size), strict=True)
-    ]
+    parts = engine.shared_out(
+        lambda some: matching.solve(epidemic, new[some], *_wanted(epidemic, old[some]), steps),
+        len(old),
+        matching.chunk(epidemic),
+    )
     log_scaling, worst = (np.concatenate(part) for part in zip(*parts, strict=True))
     return log_scaling, worst < _MISS
 

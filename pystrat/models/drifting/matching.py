@@ -10,7 +10,7 @@ from pystrat.models.epidemic.transmission import pool_response
 
 _MOST = 0.4  # No more of an age's pool than this is infected in one week.
 _ROUNDS, _CLOSE = 15, 0.004
-_CELLS = 4_000_000  # Draws are taken so many at a time that their contacts by week have about this size.
+_CELLS = 1_500_000  # Draws are taken so many at a time that their contacts by week have about this size.
 
 
 def spreading(epidemic: Epidemic) -> Measure:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pystrat import engine
 from pystrat.compartments.system import Measure
 from pystrat.models.epidemic.described import Epidemic
 from pystrat.models.epidemic.running import Paths, at_start, drawn_contacts, run
@@ -65,9 +66,10 @@ def rt(epidemic: Epidemic, paths: Paths, at_end: Sequence[np.ndarray]) -> np.nda
     """Return Rt (draw, time) in the middle of each period, given the :func:`pools` at its end."""
     pairs = zip(pools(epidemic), at_end, strict=True)
     middle = np.array([(at_start(epidemic, paths, pool, end) + end) / 2 for pool, end in pairs])
-    size = _chunk(epidemic)
     return np.concatenate(
-        [_radius(epidemic, paths[i : i + size], middle[:, i : i + size]) for i in range(0, len(paths), size)]
+        engine.shared_out(
+            lambda some: _radius(epidemic, paths[some], middle[:, some]), len(paths), _chunk(epidemic)
+        )
     )
 
 
@@ -124,13 +126,12 @@ def by_infector(epidemic: Epidemic, draws: xr.Dataset, name: str) -> xr.DataArra
     parts = int(epidemic.constant.attrs["steps"]) if fast else 1
     # Rates are averaged over those whom they concern; counts are summed.
     weight = {"force": strata.share, "school_force": strata.in_school}.get(name, 1.0)
-    found, size = (
-        np.empty((len(paths), len(epidemic.times), *[len(epidemic.ages)] * 2)),
-        _chunk(epidemic, parts),
-    )
+    found = np.empty((len(paths), len(epidemic.times), *[len(epidemic.ages)] * 2))
     measured = run(epidemic, paths, measures, parts=parts)
-    for first in range(0, len(paths), size):
-        some = slice(first, first + size)
+
+    def fill(some: slice) -> None:
         pairs = _pairs(epidemic, paths[some], measured[:, some], parts, name)
         found[some] = strata.merge(strata.merge(pairs, 3), 2, weight)
+
+    engine.shared_out(fill, len(paths), _chunk(epidemic, parts))
     return epidemic.label(found, draws, infected=epidemic.ages, infector=epidemic.ages).rename(name)
