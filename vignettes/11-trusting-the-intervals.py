@@ -105,7 +105,7 @@ print(pd.concat({name: one.summary("rt").tail(1) for name, one in fits.items()})
 
 # %% [markdown]
 # The truth is 1. Unmarked, the dip passes for a fall in transmission, because no later week contradicts it. Marked,
-# it only widens the interval. So [tell the fit what you know](../docs/uncertainty.md#tell-the-fit-what-you-know).
+# it mostly widens the interval. So [tell the fit what you know](../docs/uncertainty.md#tell-the-fit-what-you-know).
 #
 # ## Exercises
 #

@@ -9,7 +9,7 @@
 # %% [markdown]
 # # 2. Inside the model
 #
-# What does the model assume, and why does it fit in minutes?
+# What does the model assume, and why does it fit so quickly?
 
 # %%
 import numpy as np
@@ -41,7 +41,7 @@ model = ps.SEIRS("DE", "DE")
 imagined = model.prior_predictive(cases, draws=60, seed=1)["cases"].sum("age").isel(chain=0)
 plt.semilogy(imagined.T + 1, color="grey", alpha=0.4, linewidth=0.8)
 plt.semilogy(cases.sum("age"), color="black", linewidth=2.5, label="observed")
-plt.gca().set(xlabel="Weeks since 2020-W36", ylabel="Cases per week")
+plt.gca().set(xlabel="Weeks since 2020-W36", xticks=range(0, 18, 4), ylabel="Cases per week")
 plt.legend()
 plt.show()
 
@@ -53,10 +53,10 @@ plt.show()
 
 # %%
 fit = model.fit(cases, sampler=SAMPLER, seed=1)
-fit.diagnostics().table.round(3)
+fit.diagnostics().table.sort_values("ess_tail").head(8).round(3)
 
 # %% [markdown]
-# R-hat compares the chains and should be at most 1.01. The effective sample size says how many independent
+# These are the quantities that mix worst. R-hat compares the chains and should be at most 1.01. The effective sample size says how many independent
 # draws yours are worth, and should be at least 400. Here is what a fit that is too short says:
 
 # %%
@@ -65,26 +65,32 @@ hasty = model.fit(cases, sampler=ps.Sampler(warmup=20, draws=20, progress=False)
 # %% [markdown]
 # ## Why the parametrisation matters
 #
-# Raise one week's scaling and every later week has more cases, unless the next week's scaling falls to make up
-# for it. So the weekly steps are tied together, while the weekly infections are each pinned by their own count:
+# Raise one week's scaling and every later week has more cases, unless the next weeks' scaling falls to make up
+# for it. So the weekly steps are tied together. To see how tightly, we add up each draw's own steps, and then steps
+# that are taken from a different draw each week:
 
 # %%
-steps = np.log(fit.scaling()).diff("week").sel(age="35-59")
-infections = np.log(fit.infections()).sel(age="35-59")
-figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-for axes, draws, name in zip(
-    panels, (steps, infections), ("Step in log scaling", "Log infections"), strict=True
-):
-    x, y = (draws.sel(week=week).values.ravel() for week in ("2020-W45", "2020-W46"))
-    axes.plot(x, y, ".", alpha=0.3)
-    axes.set(xlabel="2020-W45", ylabel="2020-W46", title=f"{name}: correlation {np.corrcoef(x, y)[0, 1]:.2f}")
+scaling = fit.scaling().sel(age="35-59").stack(sample=("chain", "draw")).transpose("sample", "week")
+steps = np.diff(np.log(scaling.values), axis=1)
+shuffled = np.random.default_rng(1).permuted(steps, axis=0)
+figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
+for axes, some, name in zip(panels, (steps, shuffled), ("Own steps", "Shuffled steps"), strict=True):
+    paths = some.cumsum(axis=1)
+    axes.plot(np.arange(1, 18), paths[:100].T, color="tab:blue", alpha=0.15)
+    axes.set(
+        xlabel="Weeks since 2020-W36",
+        xticks=range(0, 18, 4),
+        title=f"{name}: sd {paths[:, -1].std():.2f} at the end",
+    )
+panels[0].set_ylabel("Change in log scaling, ages 35-59")
 plt.show()
 print(f"{fit.diagnostics().leapfrogs:.0f} leapfrog steps a draw")
 
 # %% [markdown]
-# The left cloud is tilted, and that is only two of a hundred steps; together they form a thin ridge on which a
-# sampler crawls. The right one is round. pystrat samples in coordinates like those on the right, and
-# [works the scaling out from them](../docs/inference.md).
+# Each week's step is as uncertain on the right as on the left. Yet on the left the errors cancel: of all the
+# combinations, only a thin ridge fits the counts, and a sampler that moves the steps themselves crawls along it.
+# pystrat [places each step where the counts want it](../docs/inference.md), and samples only the noise that remains.
+# That is why a draw takes so few leapfrog steps.
 #
 # ## Exercises
 #

@@ -170,7 +170,10 @@ def draw(chart: Chart) -> Figure:
     if keys:
         aside = bool(chart.legend or chart.title)
         place: Any = "outside right upper" if aside else "outside upper center"
-        across = 1 + len(keys) // 19 if aside else len(keys)
+        fitting = max(
+            int(16 * chart.width) // (max(map(len, keys)) + 8), 1
+        )  # An inch holds about 16 letters.
+        across = 1 + len(keys) // 19 if aside else min(len(keys), fitting)
         figure.legend(
             list(keys.values()),
             list(keys),
