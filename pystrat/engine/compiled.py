@@ -62,6 +62,16 @@ def _require_room(scratch: Path) -> None:
         probe.write(bytes(1 << 16))
 
 
+def _table(fit: Any, folder: Path, *, warmup: bool) -> Table:
+    """Read one chain's draws. Our own ``main`` leaves the program's variables in a binary file."""
+    values = fit.draws(inc_warmup=warmup)[:, 0]
+    for path in folder.glob("*.draws"):
+        with path.open("rb") as file:
+            names = file.readline().decode().split()
+            return names, np.frombuffer(file.read()).reshape(len(values), len(names))
+    return list(fit.column_names), values
+
+
 def _stop(jobs: Sequence[Future[Table]], scratch: Path) -> None:
     """End this run's chains. cmdstanpy hands out no process ids, so they are known by their folder."""
     for job in jobs:
@@ -120,11 +130,11 @@ def sample(
                     show_progress=False,
                     **warming,
                 )
+                return _table(fit, folders[index], warmup=not tuning)
             except (RuntimeError, ValueError) as error:
                 _require_room(scratch)
                 console = "".join(file.read_text(errors="replace") for file in folders[index].glob("*.txt"))
                 raise EngineError(f"Stan failed in chain {index + 1}:\n{console[-1500:] or error}") from error
-            return list(fit.column_names), fit.draws(inc_warmup=not tuning)[:, 0]
 
         counters = [_RowCounter(folder) for folder in folders]
         with ThreadPoolExecutor(sampler._parallel) as pool, chain_progress(sampler, tuning) as update:

@@ -1,6 +1,6 @@
 // A stand-in for CmdStan's main, for the toolchain in the httpstan wheel.
 // It takes the CmdStan arguments that pystrat passes through cmdstanpy (NUTS with a diagonal
-// metric), writes CmdStan's CSV and JSON files, and refuses anything else.
+// metric), writes CmdStan's CSV and JSON files (see DrawWriter), and refuses anything else.
 // With the arguments `serve DATA SEED` it evaluates the program for served.py instead.
 #include <stan/model/model_base.hpp>
 
@@ -17,7 +17,6 @@
 #include <stan/services/sample/hmc_nuts_diag_e_adapt.hpp>
 #include <stan/version.hpp>
 
-#include <charconv>
 #include <cstdio>
 #include <fstream>
 #include <iostream>
@@ -87,20 +86,22 @@ void write_settings(Options& options, const std::string& model, std::ostream& cs
       << options["save_warmup"] << R"(, "max_depth": )" << options["max_depth"] << "}}}\n";
 }
 
-// Stan's own writer formats each number through a stream, which takes several times as long.
+// Writing numbers as text and reading them again would take a tenth of a run. So the CSV file gets the sampler's own
+// columns alone. A second file gets all the names, on one line, and then all the rows as doubles.
 struct DrawWriter : stan::callbacks::stream_writer {
-  std::ostream& out;
-  explicit DrawWriter(std::ostream& out) : stream_writer(out, "# "), out(out) {}
-#ifdef __cpp_lib_to_chars
+  std::ofstream all;
+  size_t own = 0;
+  DrawWriter(std::ostream& csv, const std::string& path) : stream_writer(csv, "# "), all(path, std::ios::binary) {}
   using stream_writer::operator();
-  void operator()(const std::vector<double>& values) override {
-    std::string line(32 * values.size(), ',');
-    char* end = line.data();
-    for (const double value : values)
-      end = std::to_chars(end, end + 31, value, std::chars_format::general, std::min<int>(out.precision(), 17)).ptr + 1;
-    out.write(line.data(), end - line.data() - !values.empty()) << std::endl;
+  void operator()(const std::vector<std::string>& names) override {
+    for (const auto& name : names) all << name << ' ', own += name.size() > 2 && name.substr(name.size() - 2) == "__";
+    all << '\n';
+    stream_writer::operator()(std::vector<std::string>(names.begin(), names.begin() + own));
   }
-#endif
+  void operator()(const std::vector<double>& values) override {
+    all.write(reinterpret_cast<const char*>(values.data()), sizeof(double) * values.size());
+    stream_writer::operator()(std::vector<double>(values.begin(), values.begin() + own));
+  }
 };
 
 int sample(Options options) {
@@ -118,7 +119,7 @@ int sample(Options options) {
   csv.precision(whole("sig_figs"));
   write_settings(options, model.model_name(), csv, stem);
 
-  DrawWriter draws(csv);
+  DrawWriter draws(csv, stem + ".draws");
   stan::callbacks::json_writer<std::ofstream> metric(
       options["save_metric"] == "1" ? std::make_unique<std::ofstream>(stem + "_metric.json") : nullptr);
   stan::callbacks::stream_logger logger(std::cout, std::cout, std::cout, std::cerr, std::cerr);

@@ -83,7 +83,7 @@ inline Array operator/(Array a, Array b) { return combined(a, b, OF_TWO(x / y), 
 
 inline Array log(Array x) {
   const Array y(x.rows, x.cols, x.adjoint);
-  for (int i = 0; i < x.rows * x.cols; ++i) y.value[i] = std::log(x.value[i]);
+  y.values() = x.values().log();
   return y.then([=] { x.adjoints() += y.adjoints() / x.values(); });
 }
 
@@ -104,8 +104,13 @@ inline Array total(Array x) {
 // The matrix product, whose left side is data.
 inline Array product(Array known, Array x) {
   const Array y(known.rows, x.cols, x.adjoint);
-  y.values() = known.values().matrix().lazyProduct(x.values().matrix());
-  return y.then([=] { x.adjoints().matrix() += known.values().matrix().transpose().lazyProduct(y.adjoints().matrix()); });
+  const auto each = [=](auto use) {
+    for (int i = 0; i < known.rows; ++i)
+      for (int j = 0; j < known.cols; ++j) use(i * x.cols, j * x.cols, x.cols, known.value[i * known.cols + j]);
+  };
+  y.values() = 0;
+  each([=](int i, int j, int cols, double by) { EACH_COLUMN y.value[i + c] += by * x.value[j + c]; });
+  return y.then([=] { each([=](int i, int j, int cols, double by) { EACH_COLUMN x.adjoint[j + c] += by * y.adjoint[i + c]; }); });
 }
 
 // Each column takes the one that is `lag` further on, and those at the end take `fill`.
@@ -130,7 +135,7 @@ inline Array joined(Array upper, Array lower) {
 }
 
 // Hands arrays back to Stan, one below the other.
-template <typename Scalar>
+template <typename Scalar, bool PARCEL = false>
 Eigen::Matrix<Scalar, -1, -1> stacked(int cols, std::initializer_list<Array> listed) {
   const Table<Array> parts(listed.size(), 1);
   int rows = 0, count = 0;
@@ -141,7 +146,7 @@ Eigen::Matrix<Scalar, -1, -1> stacked(int cols, std::initializer_list<Array> lis
   };
   const Table<> values(rows, cols);
   each(values, [](auto block, const Array& part) { block = part.values(); });
-  return finish<Eigen::Matrix<Scalar, -1, -1>>(values, [=](Table<> adjoints) {
+  return finish<Eigen::Matrix<Scalar, -1, -1>, PARCEL>(values, [=](Table<> adjoints) {
     each(adjoints, [](auto block, const Array& part) { if (part.adjoint) part.adjoints() += block.array(); });
   });
 }

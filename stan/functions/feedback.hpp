@@ -93,9 +93,9 @@ auto steering_plan(
 
   const Array moving = scattered(0, {1}, W, 1), usual = moving * log_usual + (1 - moving) * log_first;
   return std::make_tuple(
-      stacked<Scalar>(W, {ahead + wanted, rough_own * ratio, rough_drain * ratio, vote, pull, age_offset, gap_gain,
-                          carry_gain, level_gain, left * after.part(4), shared_offset, surprise_size.part(1), usual,
-                          moving * f11, moving * f21, moving * f12, moving * f22, log_chance}),
+      stacked<Scalar, true>(W, {ahead + wanted, rough_own * ratio, rough_drain * ratio, vote, pull, age_offset, gap_gain,
+                                carry_gain, level_gain, left * after.part(4), shared_offset, surprise_size.part(1), usual,
+                                moving * f11, moving * f21, moving * f12, moving * f22, log_chance}),
       stacked<Scalar>(W, {after.part(5) - after.part(7) * (log_first - shared_level), after.part(6), log_jacobian}));
 }
 

@@ -1,5 +1,6 @@
-// feedback.hpp defines these. The first returns the plan, and three rows: the two parts of first_weeks, each in
-// its first column, and the log Jacobians. The second returns the log effect, and the log of its remaining variance.
+// feedback.hpp defines these. The first returns the plan, which only run_epidemic() can read, and three rows: the two
+// parts of first_weeks, each in its first column, and the log Jacobians.
+// The second returns the log effect, and the log of its remaining variance.
 tuple(matrix, matrix) steering_plan(
   matrix step_noise, row_vector reporting_variance, row_vector age_variance, real age_step_sd, vector overdispersion,
   real importation, matrix ratio, matrix weekly_log_ratio, vector more_infected, matrix log_chance, real log_usual,

@@ -55,9 +55,16 @@ struct Lanes {
 
 // y = matrix * x, for the first `size` elements of x.
 inline void multiply(const Lanes& matrix, const Pack* x, int size, Pack* y) {
-  for (int i = 0; i < matrix.n; ++i) {
-    const double* by = reinterpret_cast<const double*>(x);
-    Pack even = size % 2 ? matrix[size - 1][i] * by[size - 1] : Pack(), odd;  // Neither sum waits for the other.
+  // Several sums run side by side, so that none waits for another.
+  const double* by = reinterpret_cast<const double*>(x);
+  int i = 0;
+  for (; WIDTH == LANES && i + 4 <= matrix.n; i += 4) {
+    Pack total[4];
+    for (int j = 0; j < size; ++j) _Pragma("GCC unroll 4") for (int b = 0; b < 4; ++b) total[b] += matrix[j][i + b] * by[j];
+    std::copy_n(total, 4, y + i);
+  }
+  for (; i < matrix.n; ++i) {
+    Pack even = size % 2 ? matrix[size - 1][i] * by[size - 1] : Pack(), odd;
     for (int j = 1; j < size; j += 2) even += matrix[j - 1][i] * by[j - 1], odd += matrix[j][i] * by[j];
     y[i] = even + odd;
   }

@@ -25,17 +25,34 @@ inline Table<> zeros(int rows, int cols) {
   return table;
 }
 
+// One variable that stands for all of a matrix which only passes from one of these functions to another.
+struct Parcel : stan::math::vari {
+  Table<> values, adjoints;
+  explicit Parcel(Table<> values)
+      : stan::math::vari(NAN, false), values(values), adjoints(zeros(values.rows, values.cols)) {}
+};
+
 // An argument's values and, if it depends on parameters, where its adjoints go.
 template <typename T>
 struct Input : Table<> {
   static constexpr bool wanted = stan::is_var<stan::scalar_type_t<T>>::value;
+  const Parcel* parcel;
   Table<var> source;
-  explicit Input(const T& x) : Table<>(x.rows(), x.cols()), source(wanted * rows, cols) {
-    if constexpr (wanted) matrix() = (source.matrix() = x).val();
-    else matrix() = x;
-  }
+  explicit Input(const T& x) : Input(x, parcel_of(x)) {}
   void add(int row, int col, double adjoint) const {
-    if constexpr (wanted) source[col][row].adj() += adjoint;
+    if constexpr (wanted) (parcel ? parcel->adjoints[col][row] : source[col][row].adj()) += adjoint;
+  }
+
+ private:
+  Input(const T& x, const Parcel* parcel)
+      : Table<>(parcel ? parcel->values : Table<>(x.rows(), x.cols())), parcel(parcel), source(wanted * !parcel * rows, cols) {
+    if constexpr (!wanted) matrix() = x;
+    else if (!parcel) matrix() = (source.matrix() = x).val();
+  }
+  static const Parcel* parcel_of(const T& x) {
+    if constexpr (wanted && std::is_same_v<T, Eigen::Matrix<var, -1, -1>>)
+      return x.size() ? dynamic_cast<const Parcel*>(x(0, 0).vi_) : nullptr;
+    return nullptr;
   }
 };
 
@@ -53,9 +70,14 @@ __attribute__((flatten)) inline Table<var> recorded(Table<> values) {
 }
 
 // Return `values`. If gradients are wanted, have `back` called with their adjoints.
-template <typename Result, typename Back>
+// What is returned as a PARCEL is of use to an Input alone.
+template <typename Result, bool PARCEL = false, typename Back>
 Result finish(Table<> values, Back back) {
-  if constexpr (Input<Result>::wanted) {
+  if constexpr (Input<Result>::wanted && PARCEL) {
+    Parcel* parcel = new Parcel(values);
+    stan::math::reverse_pass_callback([=] { back(parcel->adjoints); });
+    return Result::Constant(values.rows, values.cols, var(static_cast<stan::math::vari*>(parcel)));
+  } else if constexpr (Input<Result>::wanted) {
     const Table<var> result = recorded(values);
     stan::math::reverse_pass_callback([=] {
       values.matrix() = result.matrix().adj();

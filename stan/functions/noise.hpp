@@ -23,7 +23,12 @@ auto noise_log_lik(const std::vector<int>& count, const Mu& mu_, const Phi& phi_
   const Input size(Eigen::Matrix<Phi, 1, 1>{phi_});
   const double phi = *size.data;
   const auto of_phi = stirling_rest(phi);
-  const Table<> sum = zeros(1, 1), by_mu(mu.rows, 1);
+  const Table<> sum = zeros(1, 1), by_mu(mu.rows, 1), logs(mu.rows, 2);
+  for (int i = 0; i < mu.rows; ++i) {
+    const double n = std::max(count[i], 1);
+    logs[0][i] = mu[0][i] / n, logs[1][i] = 2 * stan::math::pi() * n * (1 + n / phi);
+  }
+  logs.matrix() = logs.matrix().array().log();  // Several at a time.
   double by_phi = 0;
   for (int i = 0; i < mu.rows; ++i) {
     const double n = count[i], m = mu[0][i], miss = (n - m) / (m + phi);
@@ -32,8 +37,7 @@ auto noise_log_lik(const std::vector<int>& count, const Mu& mu_, const Phi& phi_
     *sum.data += (n + phi) * gap, by_phi += gap - miss, by_mu[0][i] = miss * phi / m;
     if (!n) continue;
     const auto of_both = stirling_rest(n + phi);
-    *sum.data += n * std::log(m / n) - std::log(2 * stan::math::pi() * n * (1 + n / phi)) / 2
-                 + of_both.first - of_phi.first - stirling_rest(n).first;
+    *sum.data += n * logs[0][i] - logs[1][i] / 2 + of_both.first - of_phi.first - stirling_rest(n).first;
     by_phi += n / (2 * phi * (n + phi)) + of_both.second - of_phi.second;
   }
   return finish<Eigen::Matrix<stan::scalar_type_t<Mu>, -1, 1>>(sum, [=](Table<> d_sum) {
