@@ -66,7 +66,7 @@ def hits(result: ps.Fit) -> pd.Series:
 
 held = pd.DataFrame({seed: hits(fit(simulate(seed))) for seed in range(2, 3 if QUICK else 12)})
 print(f"All weeks: {held.mean(axis=None):.0%}")
-print((100 * held.mean(axis=1)).round().rename(lambda week: week[5:]).to_frame("%").T.to_string())
+print((100 * held.mean(axis=1)).round().astype(int).rename(lambda week: week[5:]).to_frame("%").T.to_string())
 
 # %% [markdown]
 # The misses are not spread evenly: they gather at the sudden change. [Validation](../docs/validation.md) does the

@@ -56,8 +56,9 @@ fit = model.fit(cases, sampler=SAMPLER, seed=1)
 fit.diagnostics().table.sort_values("ess_tail").head(8).round(3)
 
 # %% [markdown]
-# These are the quantities that mix worst. R-hat compares the chains and should be at most 1.01. The effective sample size says how many independent
-# draws yours are worth, and should be at least 400. Here is what a fit that is too short says:
+# These are the quantities that mix worst. R-hat compares the chains and should be at most 1.01.
+# The effective sample size says how many independent draws yours are worth, and should be at least 400.
+# Here is what a fit that is too short says:
 
 # %%
 hasty = model.fit(cases, sampler=ps.Sampler(warmup=20, draws=20, progress=False), seed=1)
@@ -66,23 +67,21 @@ hasty = model.fit(cases, sampler=ps.Sampler(warmup=20, draws=20, progress=False)
 # ## Why the parametrisation matters
 #
 # Raise one week's scaling and every later week has more cases, unless the next weeks' scaling falls to make up
-# for it. So the weekly steps are tied together. To see how tightly, we add up each draw's own steps, and then steps
-# that are taken from a different draw each week:
+# for it. So the weekly steps are tied together. To see how tightly, we add up the log scaling over the weeks, which is
+# roughly what sets the epidemic's size. We do that with each draw's own steps, and then with steps that come from a
+# different draw each week. The stays are fixed here, as they are while the sampler runs.
 
 # %%
-scaling = fit.scaling().sel(age="35-59").stack(sample=("chain", "draw")).transpose("sample", "week")
-steps = np.diff(np.log(scaling.values), axis=1)
+fixed = ps.SEIRS("DE", "DE", fixed_inputs=True).fit(cases, sampler=SAMPLER, seed=1)
+level = np.log(fixed.scaling()).mean("age").values.reshape(-1, cases.sizes["week"])
+steps = np.diff(level - level.mean(axis=0), axis=1, prepend=0)
 shuffled = np.random.default_rng(1).permuted(steps, axis=0)
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
 for axes, some, name in zip(panels, (steps, shuffled), ("Own steps", "Shuffled steps"), strict=True):
-    paths = some.cumsum(axis=1)
-    axes.plot(np.arange(1, 18), paths[:100].T, color="tab:blue", alpha=0.15)
-    axes.set(
-        xlabel="Weeks since 2020-W36",
-        xticks=range(0, 18, 4),
-        title=f"{name}: sd {paths[:, -1].std():.2f} at the end",
-    )
-panels[0].set_ylabel("Change in log scaling, ages 35-59")
+    totals = some.cumsum(axis=1).cumsum(axis=1)
+    axes.plot(totals[:100].T, color="tab:blue", alpha=0.2)
+    axes.set(xlabel="Weeks since 2020-W36", xticks=range(0, 18, 4), title=name)
+panels[0].set_ylabel("Summed log scaling, less its mean")
 plt.show()
 print(f"{fit.diagnostics().leapfrogs:.0f} leapfrog steps a draw")
 

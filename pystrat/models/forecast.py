@@ -86,7 +86,7 @@ class Forecast(Result):
 
     @property
     def streams(self) -> list[str]:
-        """The streams of counts that are forecast: those that were fitted."""
+        """The streams of counts that are forecast, which are those that were fitted."""
         return [
             name for name in self.attrs.get("streams", ",".join(TARGETS)).split(",") if name in self.posterior
         ]

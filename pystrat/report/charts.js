@@ -132,11 +132,12 @@ function draw(view, width) {
   const [xaxis, yaxis] = panel.flipped ? [values, places] : [places, values];
   const room = width ? width / Math.min(chart.columns, chart.panels.length) - 8 : box.clientWidth;
   // A diagram keeps its proportions, and on a narrow screen it scrolls.
-  const wide = panel.bare ? Math.min(chart.width * PIXELS_AN_INCH, Math.max(room, 640)) : room;
+  const scale = panel.bare ? Math.min(1, (width ? room : Math.max(room, 800)) / (chart.width * PIXELS_AN_INCH)) : 1;
+  const wide = panel.bare ? scale * chart.width * PIXELS_AN_INCH : room;
   return Plotly.react(plot, gathered("traces"), {
     xaxis, yaxis, width: wide, height: chart.height * (panel.bare ? wide / chart.width : PIXELS_AN_INCH),
     shapes: gathered("shapes"), showlegend: false, barmode: "overlay", hovermode: "closest", hoverdistance: 60,
-    margin: { l: 8, r: 8, t: 4, b: 4 }, font: { family: "system-ui, sans-serif", size: 11, color: INK },
+    margin: { l: 8, r: 8, t: 4, b: 4 }, font: { family: "system-ui, sans-serif", size: 11 * scale, color: INK },
   }, { displayModeBar: false });
 }
 
