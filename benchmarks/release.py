@@ -34,9 +34,8 @@ def checks(output: Path) -> dict[str, float]:
 
 def show(title: str, runs: dict[str, list[dict[str, float]]]) -> None:
     then, today = (pd.DataFrame(found) for found in runs.values())
-    table = pd.concat({"release": then.T, "today": today.T}, axis=1).assign(
-        ratio=today.median() / then.median()
-    )
+    table = pd.concat({"release": then.T, "today": today.T}, axis=1)
+    table["ratio", ""] = today.median() / then.median()
     print(f"\n{title}\n{table.to_string(float_format='%.5g')}", flush=True)
 
 

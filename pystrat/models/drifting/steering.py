@@ -20,6 +20,7 @@ from pystrat.models.inputs import guesses
 from pystrat.models.result import labelled
 
 _DENSE = 320  # Up to so many parameters are all whitened together; beyond that, it would cost too much.
+_MANY = 24
 _JUMP_START = 2.0
 _SEED = 5  # The place of the first infections' noise in ``single_free``.
 _ROOM = 2.5  # The first guess keeps the ratios this many times below those at which the susceptible run out.
@@ -91,7 +92,8 @@ def steered_data(constant: xr.Dataset, observed: xr.Dataset) -> dict[str, Any]:
     where, sd = places(program.shapes(data)), np.maximum(constant["ratio_sd"].values, 1e-3)
     fixed, size = where["step_free"].start, where["chance_free"].stop
     # The first weeks are whitened with the global values, as they hang together with the starting state.
-    leading = size if size <= _DENSE else fixed + 2 * (data["A"] + 4)
+    # With many ages that would slow each gradient more than it helps.
+    leading = size if size <= _DENSE else fixed + 2 * (data["A"] + 4) * (data["A"] <= _MANY)
     data |= {
         "D": size,
         "leading": leading,
