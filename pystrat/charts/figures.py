@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from pystrat.charts import Chart, Layer, Panel
 from pystrat.charts.colours import HEAT, INK
 
+_LETTERS_AN_INCH = 16
 _MARKERS = {"": ("", 0), "dot": (".", 4), "disc": ("o", 5), "cross": ("x", 5)}
 
 
@@ -170,9 +171,7 @@ def draw(chart: Chart) -> Figure:
     if keys:
         aside = bool(chart.legend or chart.title)
         place: Any = "outside right upper" if aside else "outside upper center"
-        fitting = max(
-            int(16 * chart.width) // (max(map(len, keys)) + 8), 1
-        )  # An inch holds about 16 letters.
+        fitting = max(int(_LETTERS_AN_INCH * chart.width) // (max(map(len, keys)) + 8), 1)
         across = 1 + len(keys) // 19 if aside else min(len(keys), fitting)
         figure.legend(
             list(keys.values()),

@@ -75,9 +75,8 @@ def _lighten() -> None:
     atexit.register(gc.freeze)  # And exiting would set off a long one.
     # Its waiting threads would spin on the cores that Stan needs.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-    if (
-        platform.libc_ver()[0] == "glibc"
-    ):  # Its malloc would keep the room of freed arrays, for each thread apart.
+    # malloc would keep the room of freed arrays, for each thread apart.
+    if platform.libc_ver()[0] == "glibc":
         for option, value in _MALLOC.items():
             ctypes.CDLL(None).mallopt(option, value)
 

@@ -47,11 +47,8 @@ def regroup(array: xr.DataArray, bands: Sequence[str], source: str, dim: str = "
     """Sum finer bands into ``bands``. A sum with a missing part is missing; ages outside are left out."""
     have = {str(band): limits(band) for band in array[dim].values}
     edges = {edge for span in have.values() for edge in span}
-    places, axis, parts = (
-        {name: place for place, name in enumerate(array[dim].values)},
-        array.dims.index(dim),
-        [],
-    )
+    places, axis = {name: place for place, name in enumerate(array[dim].values)}, array.dims.index(dim)
+    parts = []
     for band in bands:
         lower, upper = limits(band)
         for name, (low, high) in have.items():

@@ -19,9 +19,8 @@ def _quantiles(values: np.ndarray, levels: list[float], axes: int) -> np.ndarray
     for first in range(0, len(flat), size):
         block = np.array(flat[first : first + size], float, order="C")
         block.sort()
-        ends[first : first + size] = (np.nanquantile if np.isnan(block[:, -1]).any() else np.quantile)(
-            block, levels, axis=1
-        ).T
+        quantile = np.nanquantile if np.isnan(block[:, -1]).any() else np.quantile
+        ends[first : first + size] = quantile(block, levels, axis=1).T
     return ends.reshape(*shape, len(levels))
 
 

@@ -19,6 +19,7 @@ from pystrat.engine.types import Arrays, Program, split_columns
 
 _SERVED = ("drifting", "constant", "simulate", "trend", "nowcast")  # Their parameters have no constraints.
 _SHARE = 100  # Fewer draws are not worth a core of their own.
+_THREADS = 8  # Each holds its own part's arrays.
 _sharing = contextvars.ContextVar("sharing", default=False)
 
 Value = TypeVar("Value")
@@ -40,7 +41,7 @@ def shared_out(work: Callable[[slice], Value], draws: int, most: int) -> list[Va
 
     The cores share it if ``simulate`` is compiled. The work may run that program, but none with random numbers.
     """
-    threads = min(cores(), draws // _SHARE)
+    threads = min(cores(), _THREADS, draws // _SHARE)
     if threads < 2 or _sharing.get() or not choice.compiled_already("simulate"):
         threads = 1
     count = min(-(-draws // (most * threads)) * threads, draws)

@@ -20,7 +20,7 @@ from pystrat.models.inputs import guesses
 from pystrat.models.result import labelled
 
 _DENSE = 320  # Up to so many parameters are all whitened together; beyond that, it would cost too much.
-_MANY = 24
+_MANY = 24  # ages
 _JUMP_START = 2.0
 _SEED = 5  # The place of the first infections' noise in ``single_free``.
 _ROOM = 2.5  # The first guess keeps the ratios this many times below those at which the susceptible run out.
