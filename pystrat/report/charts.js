@@ -137,7 +137,7 @@ function draw(view, width) {
   return Plotly.react(plot, gathered("traces"), {
     xaxis, yaxis, width: wide, height: chart.height * (panel.bare ? wide / chart.width : PIXELS_AN_INCH),
     shapes: gathered("shapes"), showlegend: false, barmode: "overlay", hovermode: "closest", hoverdistance: 60,
-    margin: { l: 8, r: 8, t: 4, b: 4 }, font: { family: "system-ui, sans-serif", size: 11 * scale, color: INK },
+    margin: { l: 8, r: 8, t: 4, b: 4 }, font: { family: "system-ui, sans-serif", size: width && !panel.bare ? 8.5 : 11 * scale, color: INK },
   }, { displayModeBar: false });
 }
 
