@@ -94,8 +94,14 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
   const Table<Lanes> rate_lanes(sets, 1);
   for (int set = 0; set < sets; ++set)
     new (rate_lanes.data + set) Lanes(rate_lanes_of(edges, n, *new (rate.data + set) Input<Rate>(rate_[set])));
-  const Table<Folded> folded(!narrow.keeps_all && Folded::pays(edges, sets, W * steps) ? sets : 0, 1);
-  for (int set = 0; set < folded.rows; ++set) new (folded.data + set) Folded(edges, rate_lanes.data[set], days / steps);
+  // The periods before the rates first change are folded. So what comes later never moves their last digits.
+  int steady = 0;
+  if (!narrow.keeps_all && Folded::pays(edges, W * steps)) {
+    const Lanes first = rate_lanes.data[rate_of[0]];
+    while (steady < W && (rate_of[steady] == rate_of[0] || std::equal(first.data, first.column(E), rate_lanes.data[rate_of[steady]].data)))
+      ++steady;
+  }
+  const Folded* folded = steady ? new (Table<Folded>(1, 1).data) Folded(edges, rate_lanes.data[rate_of[0]], days / steps) : nullptr;
 
   const Table<> result = zeros(A + 1 + S * M, W), level = zeros(A + 1, 1);
   const Table<Period> periods(1, W);
@@ -120,7 +126,7 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
 
     passed.clear();
     for (int step = w * steps; step < (w + 1) * steps; ++step) {
-      if (folded.rows) folded.data[rate_of[w]].forward(period, x[0], tape[step * wide.kept()], passed[0]);
+      if (w < steady) folded->forward(period, x[0], tape[step * wide.kept()], passed[0]);
       else if (n == 1) narrow.forward(period, x[0], tape[step * wide.kept()], passed[0]);
       else wide.forward(period, x[0], tape[step * wide.kept()], passed[0]);
     }
@@ -141,7 +147,7 @@ auto run_epidemic(const Start& start_, const Plans& plan_, const Schools& school
       for (const Term* term = terms[0]; term < terms[1]; ++term)
         for (int s = 0; s < S; ++s) term->people[s] += term->weight * d_result[w][term->row + s];
       for (int step = (w + 1) * steps - 1; step >= w * steps; --step) {
-        if (folded.rows) folded.data[rate_of[w]].backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
+        if (w < steady) folded->backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
         else if (n == 1) narrow.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
         else wide.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
       }

@@ -12,10 +12,8 @@ struct Folded : Edges {
   const Lanes matrix = Lanes(1, outputs * inputs).clear(), work = Lanes(1, outputs + inputs + 1);
   const double h;
 
-  // Whether folding each set of rates pays over so many steps.
-  static bool pays(const Edges& edges, int sets, int steps) {
-    return edges.S <= LANES && edges.K <= 24 && 3 * sets * (edges.K + 4 * edges.routes) < steps;
-  }
+  // Whether folding pays in a run of so many steps.
+  static bool pays(const Edges& edges, int steps) { return edges.S <= LANES && edges.K <= 24 && steps >= 40; }
 
   // Follows each input alone through the stages.
   Folded(const Edges& edges, const Lanes& rate, double h) : Edges(edges), h(h) {
