@@ -61,8 +61,9 @@ def _evaluated(model: Served | Interpreted, name: str, draws: Arrays, keep: Sequ
         declared = {name: place.shape for name, place in places.items() if place.flat[0] < model.size}
         if (shapes := {name: value.shape[1:] for name, value in draws.items() if value.size}) != declared:
             raise EngineError(f"the program {name} takes {declared} per draw, not {shapes}.")
-        # Stan lists a variable's elements with the first index fastest.
-        parameters = np.hstack([draws[name].reshape(count, -1, order="F") for name in declared], dtype=float)
+        parameters = np.empty((count, model.size))
+        for variable in declared:
+            parameters[:, places[variable].ravel()] = np.reshape(draws[variable], (count, -1))
         wanted = [name for name in places if name not in declared] if keep is None else keep
         found = model.variables(parameters, np.concatenate([places[name].ravel() for name in wanted]))
     parts = np.split(found, np.cumsum([places[name].size for name in wanted])[:-1], axis=1)

@@ -154,7 +154,7 @@ class Interpreted:
             model.new_rng(self._seed),
             np.empty(len(self.names)),
         )
-        for index, values in enumerate(np.ascontiguousarray(parameters)):
+        for index, values in enumerate(parameters):
             try:
                 model.param_constrain(
                     unconstrain(values), include_tp=True, include_gq=True, out=row, rng=random

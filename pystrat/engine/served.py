@@ -20,7 +20,7 @@ class Served:
     """A program with its data. It has the methods of ``Interpreted``, for parameters without constraints."""
 
     def __init__(self, executable: Path, data: Mapping[str, Any], seed: int = 0) -> None:
-        self.executable, self._name = executable, executable.name
+        self._name = executable.name
         with scratch_folder() as scratch:
             command = [str(executable), "serve", write_data(data, scratch), str(seed)]
             self._process = subprocess.Popen(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pystrat import engine
 from pystrat.compartments import expressions
 from pystrat.compartments.system import Measure
 from pystrat.core.errors import notice
@@ -89,11 +90,10 @@ def _moved(epidemic: Epidemic, draws: xr.Dataset, paths: Paths, severity: np.nda
 
 
 def _by_age(epidemic: Epidemic, paths: Paths, measures: list[Measure], steps: int | None) -> np.ndarray:
-    parts = [
-        epidemic.strata.merge(accuracy.stable_run(epidemic, some, measures, steps), 3)
-        for some in paths.chunks(_CHUNK)
-    ]
-    return np.concatenate(parts, axis=1)
+    def by_age(some: slice) -> np.ndarray:
+        return epidemic.strata.merge(accuracy.stable_run(epidemic, paths[some], measures, steps), 3)
+
+    return np.concatenate(engine.shared_out(by_age, len(paths), _CHUNK), axis=1)
 
 
 def compartments(epidemic: Epidemic, draws: xr.Dataset) -> xr.DataArray:

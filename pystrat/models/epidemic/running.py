@@ -1,7 +1,7 @@
 """Run the epidemic in Stan for given draws."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -92,10 +92,6 @@ class Paths:
             numbers,
             sample,
         )
-
-    def chunks(self, size: int) -> Iterator["Paths"]:
-        """Go through the draws, so many at a time."""
-        return (self[first : first + size] for first in range(0, len(self), size))
 
     def changed(self, **changes: Any) -> "Paths":
         """Return a copy with some fields replaced."""
