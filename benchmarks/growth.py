@@ -1,11 +1,13 @@
 """How the time and memory of a fit grow with weeks and strata, on simulated counts.
 
-    python benchmarks/growth.py [--engine E] [--draws N]
+    python benchmarks/growth.py [--engine E] [--draws N] [--seeds N]
 
-Each size runs in a process of its own, with two chains. The first is the size of Bernadette's example.
+Each fit runs in a process of its own, with two chains. The sizes take turns, and the table has the medians over the
+seeds. The first is the size of Bernadette's example.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import resource
 import time
@@ -22,7 +24,7 @@ from pystrat.core import ages, weeks
 SIZES = [(3, 30), (6, 30), (6, 300), (18, 30), (60, 30)]
 
 
-def run(strata: int, count: int, draws: int, engine: str | None) -> dict[str, float]:
+def run(strata: int, count: int, draws: int, engine: str | None, seed: int) -> dict[str, float]:
     """Fit half-year waves in equal groups of a population of 60 million."""
     warnings.simplefilter("ignore")
     random = np.random.default_rng(1)
@@ -40,7 +42,9 @@ def run(strata: int, count: int, draws: int, engine: str | None) -> dict[str, fl
         cases[:4], sampler=ps.Sampler(chains=1, warmup=1, draws=2, progress=False), engine=engine
     )  # Compile.
     start = time.perf_counter()
-    fit = model.fit(cases, sampler=ps.Sampler(chains=2, draws=draws, progress=False), seed=1, engine=engine)
+    fit = model.fit(
+        cases, sampler=ps.Sampler(chains=2, draws=draws, progress=False), seed=seed, engine=engine
+    )
     checks = fit.diagnostics()
     return {
         "seconds": time.perf_counter() - start,
@@ -55,13 +59,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--engine")
     parser.add_argument("--draws", type=int, default=250)
+    parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    rows = {}
-    for strata, count in SIZES:
+    rows = []
+    for seed, (strata, count) in itertools.product(range(1, options.seeds + 1), SIZES):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            job = pool.submit(run, strata, count, options.draws, options.engine)
-            rows[f"{strata} strata, {count} weeks"] = job.result()
-    table = pd.DataFrame.from_dict(rows, orient="index")
+            job = pool.submit(run, strata, count, options.draws, options.engine, seed)
+            rows.append({"strata": strata, "weeks": count, **job.result()})
+    runs = pd.DataFrame(rows).groupby(["strata", "weeks"], sort=False)
+    table = runs.median().assign(divergences=runs["divergences"].sum())
     for column in ("seconds", "megabytes"):
         table[f"{column}, relative"] = table[column] / table[column].iloc[1]
     print(table.to_string(float_format="%.1f"))
