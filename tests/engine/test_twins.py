@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pystrat as ps
 from pystrat import engine
@@ -54,7 +55,7 @@ def strains(**more):
 
 
 def prepared(kind):
-    """Small fits that between them reach every branch of the twins. Nine ages need two packs of lanes."""
+    """Small fits that between them reach every branch of the twins. Nine ages need two packs of lanes, and 36 five."""
     if kind == "streams":
         return rodiah()._prepare(CASES, deaths=(CASES / 200).round(), **EVIDENCE)
     if kind == "folded":  # Enough steps for that, until doses change the rates.
@@ -72,6 +73,12 @@ def prepared(kind):
             np.tile(CASES, 3), ages=[*(f"{age}-{age + 9}" for age in range(0, 80, 10)), "80+"]
         )
         return ps.Model("rsv", "DE", "DE", transmission=kind.split(", ")[1])._prepare(cases)
+    if kind == "36 ages":
+        ages = [*(f"{age}-{age + 1}" for age in range(0, 70, 2)), "70+"]
+        cases = epidemics.table(np.tile(CASES[:4], 12), ages=ages)
+        people = xr.DataArray(np.full(36, 1e6), {"age": ages})
+        near = np.exp(-np.abs(np.subtract.outer(range(36), range(36))) / 6)
+        return ps.Model("sir", people, xr.DataArray(near, {"age": ages, "contact_age": ages}))._prepare(cases)
     breaks = {"breaks": ["2020-W49"], "transmission": "constant"} if kind == "constant strains" else {}
     return strains(**breaks)._prepare(CASES, beds=(CASES / 50).round(), **EVIDENCE)
 
@@ -86,6 +93,7 @@ def prepared(kind):
         "constant strains",
         "nine ages, drifting",
         "nine ages, constant",
+        "36 ages",
     ],
 )
 def test_the_written_out_derivatives_equal_automatic_ones(kind):
