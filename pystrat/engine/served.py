@@ -79,8 +79,12 @@ class Served:
         batches = [slice(first, first + _BATCH) for first in range(0, len(parameters), _BATCH)]
 
         def send() -> None:  # Meanwhile, so that the program never waits for its next point.
-            for batch in batches:
-                self._send(_VARIABLES, parameters[batch, order])
+            try:
+                for batch in batches:
+                    self._send(_VARIABLES, parameters[batch, order])
+            except BaseException:
+                self._process.kill()  # Or its answers would be awaited for ever.
+                raise
 
         with ThreadPoolExecutor(1) as pool:
             try:
