@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pystrat as ps
+from pystrat import engine
 from pystrat.cli import commands
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
@@ -100,7 +101,9 @@ def test_an_unusable_output_folder_is_refused_before_the_fit(cli, files):
 
 
 def test_the_demo_is_called_simulated_and_recovers_its_truth(cli, tmp_path):
-    assert cli("demo", *QUICK[2:-1], 150, "--seed", mc.SEED, "-o", tmp_path)[0] == 0
+    # With no engine named and nothing compiled, the demo would fit the first wave alone.
+    named = ["--engine", engine.prepare("drifting", None, "simulate")]
+    assert cli("demo", *QUICK[2:-1], 150, *named, "--seed", mc.SEED, "-o", tmp_path)[0] == 0
     assert "A simulated epidemic" in (tmp_path / "report.html").read_text()
     truth, fit = ps.example.simulated_truth(), ps.load(tmp_path / "fit.nc")
     for name, error in {"rt": 0.04, "scaling": 0.13}.items():
