@@ -67,11 +67,12 @@ def thinned(run: Run, draws: int) -> Run:
 
 def lengthened(
     run: Run,
-    go_on: Callable[[Run, int], Run],
+    go_on: Callable[[Run, int, bool], Run],
     mixing: Callable[[Run], tuple[float, float]],
     *,
     keep: int,
     most: int,
+    hasten: bool,
     may_give_up: bool,
     may_diverge: bool,
 ) -> tuple[Run, bool]:
@@ -80,16 +81,23 @@ def lengthened(
     Parameters
     ----------
     go_on, mixing
-        Give so many more draws of each chain; give a run's least ESS and largest R-hat.
+        Give so many more draws of each chain, hastened or not; give a run's least ESS and largest R-hat.
     keep, most
         The draws of each chain that will be kept, and the most to make.
+    hasten
+        Whether to try hastening. A slow coordinate may also be a stiff one, which the longer steps make diverge: then
+        those draws are made again, and all later ones, without it.
     may_give_up, may_diverge
         Whether to stop as soon as ``most`` seem too few; whether to go on after a divergence.
     """
     wanted = keep
     while may_diverge or not run.stats["diverging"].any():
         if wanted > length(run):
-            run = _joined(run, go_on(run, wanted - length(run)))
+            more = go_on(run, wanted - length(run), hasten)
+            if hasten and more.stats["diverging"].any():
+                hasten = False
+            else:
+                run = _joined(run, more)
             continue
         ess, rhat = mixing(thinned(run, keep))
         least, largest = _AIM if wanted < 2 * keep else _ENOUGH

@@ -80,7 +80,9 @@ def _points(name: str, data: dict[str, Any], run: Run) -> np.ndarray:
     return points.reshape(length(run), -1, data["D"]).swapaxes(0, 1)
 
 
-def _go_on(name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Run, count: int) -> Run:
+def _go_on(
+    name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Run, count: int, hasten: bool
+) -> Run:
     """Draw more from where each chain ended."""
     points, shapes = _points(name, data, run), PROGRAMS[name].shapes(data)
     if sampler.progress and length(run) * sampler.chains >= KEPT:
@@ -91,7 +93,7 @@ def _go_on(name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Ru
         sampler=dataclasses.replace(sampler, draws=max(count, 2)),
         seed=(seed + length(run)) % 2**32,
         inits=[unpacked(point, shapes) for point in points[:, -1]],
-        tuning=tuning(run, points, hasten=sampler.target_accept <= Sampler().target_accept),
+        tuning=tuning(run, points, hasten=hasten),
     )
 
 
@@ -125,6 +127,7 @@ def sample(
                 functools.partial(_mixing, epidemic, data),
                 keep=keep,
                 most=longest * keep,
+                hasten=sampler.target_accept <= Sampler().target_accept,
                 may_give_up=bool(tries_left),
                 may_diverge=not (careful and tries_left),
             )

@@ -61,6 +61,25 @@ def test_a_stated_number_of_draws_is_obeyed_even_if_it_equals_the_default(monkey
     assert (len(runs), fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]) == (1, 2, usual)
 
 
+@pytest.mark.parametrize("plain_diverges", [False, True])
+def test_hastened_draws_that_diverge_are_made_again_without_haste(plain_diverges):
+    asked, verdicts = [], iter([(770, 1.005), GOOD])
+
+    def drawn(count, lp, diverging):
+        stats = {"lp": np.full((1, count), lp), "diverging": np.full((1, count), diverging)}
+        return engine.Run({}, stats, "", "", 0, 0)
+
+    def go_on(run, count, hasten):
+        asked.append((count, hasten))
+        return drawn(count, len(asked), hasten or plain_diverges)
+
+    settings = {"keep": 4, "most": 16, "hasten": True, "may_give_up": True, "may_diverge": False}
+    run, _ = lengthening.lengthened(drawn(1, 0, False), go_on, lambda _: next(verdicts), **settings)
+    assert asked == [(3, True), (3, False)] + [(2, False)] * (not plain_diverges)
+    assert run.stats["lp"].tolist() == [[0, 2, 2, 2] + [3, 3] * (not plain_diverges)]
+    assert run.stats["diverging"].any() == plain_diverges  # Those are for the caller to mend.
+
+
 def test_thinning_hides_no_divergence():
     run = engine.Run({}, {"lp": np.zeros((1, 7)), "diverging": np.arange(7)[None] == 6}, "", "", 0, 0)
     assert lengthening.thinned(run, 3).stats["diverging"].tolist() == [[False, False, True]]
