@@ -1,5 +1,7 @@
 """Each function that has a twin in C++, in each program that uses it, against the Stan that it replaces."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import xarray as xr
 import pystrat as ps
 from pystrat import engine
 from pystrat.core import resources
-from pystrat.engine import choice
+from pystrat.engine import choice, evaluation
 from pystrat.models.drifting import matching
 from tests.support import diseases, epidemics, programs
 
@@ -144,6 +146,17 @@ def test_the_draws_do_not_depend_on_the_temporary_folders_name(tmp_path, monkeyp
         monkeypatch.setattr("tempfile.tempdir", str(folder))
         found.append(programs.sample(constant, observed, sampler, "embedded")[1]["rt"].values)
     np.testing.assert_array_equal(found[1:], found[:-1])
+
+
+def test_points_that_cannot_be_sent_are_not_blamed_on_stan():
+    compiled("drifting")
+    data = programs.steered(*prepared("streams"), "embedded")[1]
+    with (
+        engine.using("embedded"),
+        contextlib.closing(evaluation.evaluator("drifting", data)) as served,
+        pytest.raises(IndexError),
+    ):
+        served.variables(np.zeros((1, served.size - 1)), np.arange(1))
 
 
 def test_no_other_twin_ships():
