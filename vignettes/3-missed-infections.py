@@ -63,9 +63,8 @@ ps.plots.serology(with_surveys)
 ps.plots.ascertainment(with_surveys)
 
 # %%
-with_surveys.ascertainment_summary()[["period", "age", "prior", "posterior", "width_ratio", "verdict"]].round(
-    2
-)
+learned = with_surveys.ascertainment_summary()
+learned[["period", "age", "prior", "posterior", "width_ratio", "verdict"]].round(2)
 
 # %% [markdown]
 # The intervals narrow most for the ages that supply most of the surveys' infections. Children were not in the real

@@ -47,9 +47,8 @@ scores[["horizon", "wis", "overprediction", "underprediction", "dispersion", "in
 # %%
 origins = ["2020-W36", "2020-W46"] if QUICK else [f"2020-W{week}" for week in range(30, 50, 2)]
 result = ps.backtest(model, cases, origins, tempfile.mkdtemp(), sampler=SAMPLER, seed=1)
-result.scores(scale="log")[["model", "n", "wis", "interval_coverage_90", "wis_scaled_relative_skill"]].round(
-    2
-)
+scores = result.scores(scale="log")
+scores[["model", "n", "wis", "interval_coverage_90", "wis_scaled_relative_skill"]].round(2)
 
 # %% [markdown]
 # A relative skill below 1 beats persistence. The 90% intervals should cover about nine outcomes in ten. On the log
