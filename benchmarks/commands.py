@@ -35,9 +35,9 @@ def measured(arguments: Sequence[str], source: Path, output: Path, **environment
     ) as process:
         while process.poll() is None:
             try:
-                peak = max(
-                    peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
-                )
+                # A child that has not yet begun its own program shows its parent's memory, which it shares.
+                children = [one for one in process.children(recursive=True) if one.cmdline() != command]
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *children]))
             except psutil.Error:
                 continue
             time.sleep(0.1)
