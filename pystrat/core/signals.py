@@ -64,22 +64,24 @@ def unwinding() -> Iterator[None]:
 def interruptible() -> Iterator[None]:
     """For a whole command: each of the signals raises ``KeyboardInterrupt``, and nothing can swallow that.
 
-    Python drops what a finaliser raises, and extension modules turn it into errors of their own.
+    Python drops what a finaliser raises, and extension modules turn it into errors of their own. After a
+    signal the process is ending, so what half-built objects and half-imported modules then raise is not shown.
     """
     received: list[int] = []
     report = sys.unraisablehook
 
     def stop(number: int, _: FrameType | None) -> None:
         received.append(number)
+        sys.excepthook = lambda *_: None
         raise KeyboardInterrupt
 
     def again(lost: Any) -> None:
-        if received and isinstance(lost.exc_value, KeyboardInterrupt):
+        if not received:
+            report(lost)
+        elif isinstance(lost.exc_value, KeyboardInterrupt):
             timer = threading.Timer(0.01, signal.raise_signal, received[-1:])
             timer.daemon = True
             timer.start()
-        else:
-            report(lost)
 
     sys.unraisablehook = again
     try:
@@ -90,4 +92,4 @@ def interruptible() -> Iterator[None]:
             raise KeyboardInterrupt from None
         raise
     finally:
-        sys.unraisablehook = report
+        sys.unraisablehook = (lambda _: None) if received else report
