@@ -87,13 +87,15 @@ class Served:
                 raise
 
         with ThreadPoolExecutor(1) as pool:
-            sent = pool.submit(send)
+            sent = None
             try:
+                sent = pool.submit(send)
                 for part in (results[batch] for batch in batches):
                     part[:] = self._receive(len(part) * len(self.names)).reshape(len(part), -1)[:, columns]
             except BaseException:
                 self._process.kill()
-                sent.result()  # If the sender failed, that is the cause.
+                if sent:
+                    sent.result()  # If the sender failed, that is the cause.
                 raise
         return results
 
