@@ -39,6 +39,11 @@ def name_of(toolchain: Toolchain) -> str:
     return type(toolchain).__name__.lower()
 
 
+def refuses(toolchain: Toolchain, program: str | Path) -> bool:
+    """Say whether a toolchain builds a program without our derivatives and our ``main``, so that it only samples."""
+    return isinstance(toolchain, CmdStan) and toolchain.refuses(program)
+
+
 @contextlib.contextmanager
 def using(engine: str | None) -> Iterator[None]:
     """Make this the engine of all that does not name one."""
@@ -52,7 +57,7 @@ def using(engine: str | None) -> Iterator[None]:
 def executable(program: str | Path, engine: str | None, *alongside: str) -> tuple[Path, Toolchain] | None:
     """Compile with the first toolchain that works; ``None`` stands for stanli.
 
-    The embedded toolchain compiles the programs ``alongside`` meanwhile, so that :func:`compiled_already` has them.
+    It compiles the programs ``alongside`` meanwhile, so that :func:`compiled_already` has them.
     What failed to compile before is tried again only if its toolchain is asked for by name.
     """
     name, problems = current(engine), []
@@ -62,7 +67,7 @@ def executable(program: str | Path, engine: str | None, *alongside: str) -> tupl
             toolchain = kind.find()
             toolchain.check()
             with signals.unwinding(), Workshop(retry=name in ("cmdstan", "embedded")) as shop:
-                names = [program, *(alongside if kind is Embedded else ())]
+                names = [program, *(() if refuses(toolchain, program) else alongside)]
                 builds = [shop.threads.submit(toolchain.build, one, shop) for one in names]
                 first, *_ = [build.result() for build in builds]
             return first, toolchain
@@ -89,8 +94,8 @@ def _ready(program: str | Path, kinds: Iterable[type[Toolchain]]) -> Iterator[tu
 
 def compiled_already(program: str | Path) -> Path | None:
     """Return an executable with our own ``main``, if the engine has one that needs no compiling."""
-    kinds = (kind for kind in _TOOLCHAINS[current()] if kind is not CmdStan)
-    return next((path for path, _ in _ready(program, kinds)), None)
+    found = _ready(program, _TOOLCHAINS[current()])
+    return next((path for path, toolchain in found if not refuses(toolchain, program)), None)
 
 
 def without_compiling(program: str, engine: str | None) -> str:

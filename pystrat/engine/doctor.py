@@ -12,7 +12,7 @@ from pystrat.core.errors import EngineError
 from pystrat.engine import interpreted
 from pystrat.engine.building import Workshop, cache_folder, failure
 from pystrat.engine.bundled import Bundled
-from pystrat.engine.choice import Toolchain
+from pystrat.engine.choice import Toolchain, refuses
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program, scratch_folder
@@ -51,11 +51,11 @@ def _tried(toolchain: Toolchain) -> str:
             return f"{toolchain}, built for {toolchain.build(_MAIN_PROGRAM, shop).parent.name} processors"
         (source := scratch / "probe.cpp").write_text("#include <cstddef>\nint main() {}\n")
         shop.run(*toolchain.compiler, "-std=c++17", source, "-o", source.with_suffix(".exe"))
-    built = toolchain.executable(program := toolchain.program(_MAIN_PROGRAM))
+    built = toolchain.executable(_MAIN_PROGRAM)
     if reason := failure(built):
         raise EngineError(f"{toolchain}: {reason}")
     text = f"{toolchain} in {toolchain.home}"
-    if not program.cpp:
+    if refuses(toolchain, _MAIN_PROGRAM):
         text += ", without pystrat's faster derivatives"
     return f"{text}; {'compiled' if built.exists() else 'it compiles on first use'}"
 

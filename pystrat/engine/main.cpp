@@ -1,4 +1,4 @@
-// A stand-in for CmdStan's main, for the toolchain in the httpstan wheel.
+// Every toolchain links this in place of CmdStan's main.
 // It takes the CmdStan arguments that pystrat passes through cmdstanpy (NUTS with a diagonal
 // metric), writes CmdStan's CSV and JSON files (see DrawWriter), and refuses anything else.
 // With the arguments `serve DATA SEED` it evaluates the program for served.py instead.
@@ -24,6 +24,10 @@
 #include <memory>
 #include <set>
 #include <string>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 stan::model::model_base& new_model(stan::io::var_context&, unsigned int, std::ostream*);
 
@@ -50,7 +54,7 @@ Options parse(int argc, char** argv) {
       std::string key = argument.substr(0, equals);
       if (key == "file") key = group + ".file";
       if (equals == std::string::npos || !options.count(key))
-        throw std::invalid_argument("pystrat's embedded toolchain does not know the argument " + argument);
+        throw std::invalid_argument("pystrat's main does not know the argument " + argument);
       options[key] = argument.substr(equals + 1);
     }
   }
@@ -146,6 +150,9 @@ int sample(Options options) {
 // task and a point as doubles: 0 for all variables there, -1 for the log density and its gradient, or else
 // the most iterations in which to climb to the mode. The answer is doubles too, and NaN where Stan fails.
 int serve(const std::string& data, unsigned int seed) {
+#ifdef _WIN32
+  for (auto pipe : {stdin, stdout}) _setmode(_fileno(pipe), _O_BINARY);
+#endif
   auto& model = new_model(*read_json(data), seed, &std::cerr);
   auto random = stan::services::util::create_rng(seed, 1);
   std::vector<std::string> names;

@@ -1,4 +1,4 @@
-"""Evaluate a program in the embedded toolchain's executable, which answers requests on a pipe; see ``main.cpp``."""
+"""Evaluate a program in a compiled executable, which answers requests on a pipe; see ``main.cpp``."""
 
 import contextlib
 import subprocess

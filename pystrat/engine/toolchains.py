@@ -20,8 +20,9 @@ from pystrat.engine.building import BuildError, Workshop
 from pystrat.engine.types import Program, scratch_folder
 
 _MAIN = Path(__file__).with_name("main.cpp")
-_FLAGS = ["-std=c++17", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DSTAN_NO_RANGE_CHECKS"]
-_FLAGS += ["-O3", "-DNDEBUG", "-fno-math-errno"]
+_EXE = ".exe" if os.name == "nt" else ""
+_FAST = ["-w", "-DSTAN_NO_RANGE_CHECKS", "-DNDEBUG", "-fno-math-errno"]
+_FLAGS = ["-std=c++17", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-O3", *_FAST]
 _LIBRARIES = ["tbb", "sundials_cvodes", "sundials_idas", "sundials_kinsol", "sundials_nvecserial", "pthread"]
 _GET_TOOLS = "Install it (Debian: apt-get install g++ make; macOS: xcode-select --install)"
 _GET_CMDSTAN = "Install it with `python -m cmdstanpy.install_cmdstan` or conda, and set CMDSTAN."
@@ -49,8 +50,12 @@ def require_recent(stan: str, owner: str, remedy: str) -> None:
         )
 
 
-def _one_density(code: bytes) -> bytes:
-    """Make stanc's C++ compile its log density for the two cases that NUTS uses instead of sixteen.
+def _instructions(level: str) -> list[str]:
+    return [f"-m{feature}" for feature in instructions.SETS[level]]
+
+
+def _hasten(code: Path, program: Program) -> None:
+    """Give stanc's C++ our derivatives, and have it compile its log density for two cases instead of sixteen.
 
     NUTS always wants the Jacobian and never the constants. Code that does not match is left as it is.
     """
@@ -58,7 +63,7 @@ def _one_density(code: bytes) -> bytes:
     one = b"""Eigen::Matrix<T_, -1, 1> point = Eigen::Map<Eigen::Matrix<T_, -1, 1>>(params_r.data(), params_r.size());
     std::vector<int> none;
     return log_prob_impl<stan::is_var<T_>::value, true>(point, none, pstream);"""
-    return code.replace(call, one)
+    code.write_bytes(program.cpp.encode() + code.read_bytes().replace(call, one))
 
 
 def _message(program: Program) -> str:
@@ -66,8 +71,8 @@ def _message(program: Program) -> str:
 
 
 @contextlib.contextmanager
-def _plain_folder(scratch: Path) -> Iterator[Path]:
-    """Yield ``scratch``, or another folder if make could not take its path."""
+def _plain_folder(scratch: Path, product: str) -> Iterator[Path]:
+    """Yield ``scratch``, or if make could not take its path, another folder whose product then moves there."""
     if _PLAIN_PATH.fullmatch(scratch.as_posix()):
         yield scratch
         return
@@ -75,6 +80,7 @@ def _plain_folder(scratch: Path) -> Iterator[Path]:
         if _PLAIN_PATH.fullmatch(place.as_posix()) and os.access(place, os.W_OK):
             with scratch_folder(place) as folder:
                 yield folder
+                shutil.move(folder / product, scratch / product)
             return
     raise EngineError(f"make cannot build in {scratch}. Set TMPDIR to a folder with no space in its path.")
 
@@ -127,49 +133,86 @@ class CmdStan:
         require_recent(self.version, str(self.home), _GET_CMDSTAN)
         _ = self._make, self.compiler
 
-    def executable(self, program: Program) -> Path:
-        """Return where the program's executable is, or will be."""
-        name = program.name + (".exe" if os.name == "nt" else "")
+    def _target(self, name: str, *ingredients: str) -> Path:
         setup = (str(self.home), self.version, self._local, os.environ.get("CXX", ""))
-        return building.target(name, program.source, program.cpp, *setup)
+        return building.target(name, *ingredients, *setup)
 
-    def _build(self, program: Program, shop: Workshop) -> Path:
-        built = self.executable(program)
+    @property
+    def _options(self) -> list[str]:
+        """Make's variables for our ``main``. They change none of CmdStan's objects: its folder may be read-only."""
+        flags = " ".join([*_FAST, *_instructions(instructions.usable()[0])])
+        unset = ("STAN_THREADS", "STAN_MPI", "STAN_OPENCL", "STAN_NO_RANGE_CHECKS", "STANCFLAGS")
+        return [f"CXXFLAGS_EIGEN={flags}", "PRECOMPILED_HEADERS=false", *(f"{name}=" for name in unset)]
 
-        # No option may change CmdStan's own objects, such as STAN_NO_RANGE_CHECKS: its folder may be read-only.
-        def make(scratch: Path) -> None:
-            with _plain_folder(scratch) as folder:
-                (folder / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
-                options = []
-                if program.cpp:
-                    (header := folder / "user_header.hpp").write_text(program.cpp, encoding="utf-8")
-                    options = ["STANCFLAGS=--allow-undefined", f"USER_HEADER={header.as_posix()}"]
-                goal = folder / built.name
-                shop.run(*self._make, *options, goal.as_posix(), cwd=self.home, scratch=folder)
-                if folder != scratch:
-                    shutil.move(goal, scratch / built.name)
+    def _ours(self, name: str | Path) -> Path:
+        program = Program.find(name, native=True)
+        main = _MAIN.read_text(encoding="utf-8")
+        return self._target(program.name + _EXE, program.source, program.cpp, main, *self._options)
 
-        return shop.cached(built, make, _message(program))
+    def _plain(self, name: str | Path) -> Path:
+        program = Program.find(name)
+        return self._target(program.name + _EXE, program.source)
 
-    def program(self, name: str | Path) -> Program:
-        """Return a program with our derivatives, or without them if this Stan has refused them."""
-        native = Program.find(name, native=True)
-        return Program.find(name) if native.cpp and building.failure(self.executable(native)) else native
+    def refuses(self, name: str | Path) -> bool:
+        """Say whether a program has failed to compile with our derivatives and our ``main``."""
+        return bool(building.failure(self._ours(name)))
+
+    def executable(self, name: str | Path) -> Path:
+        """Return where a program's executable is, or will be."""
+        return self._plain(name) if self.refuses(name) else self._ours(name)
 
     def ready(self, name: str | Path) -> Path | None:
         """Return a program's executable, if it needs no compiling."""
-        return path if (path := self.executable(self.program(name))).exists() else None
+        return path if (path := self.executable(name)).exists() else None
+
+    def _run(self, shop: Workshop, goal: Path, *options: str) -> None:
+        shop.run(*self._make, *options, goal.as_posix(), cwd=self.home, scratch=goal.parent)
+
+    def _main_in(self, folder: Path) -> list[str]:
+        """Put our ``main`` in a folder, and return the variables that make it CmdStan's."""
+        return [*self._options, f"CMDSTAN_MAIN={Path(shutil.copy(_MAIN, folder)).as_posix()}"]
+
+    def _main(self, shop: Workshop) -> Path:
+        def make(scratch: Path) -> None:
+            with _plain_folder(scratch, "main.o") as folder:
+                self._run(shop, folder / "main.o", *self._main_in(folder))
+
+        return shop.cached(self._target("main.o", _MAIN.read_text(encoding="utf-8"), *self._options), make)
+
+    def _build_ours(self, name: str | Path, shop: Workshop) -> Path:
+        program, built = Program.find(name, native=True), self._ours(name)
+
+        def make(scratch: Path) -> None:
+            main = shop.threads.submit(self._main, shop)
+            with _plain_folder(scratch, built.name) as folder:
+                options, code = self._main_in(folder), folder / f"{program.name}.hpp"
+                code.with_suffix(".stan").write_text(program.source, encoding="utf-8")
+                self._run(shop, code, *options, "STANCFLAGS=--allow-undefined")
+                _hasten(code, program)
+                self._run(shop, code.with_suffix(".o"), *options)
+                shutil.copy(main.result(), folder)
+                self._run(shop, folder / built.name, *options)
+                for library in folder.glob("*.dll"):  # On Windows, make leaves TBB there.
+                    shutil.copy(library, built.parent)
+
+        return shop.cached(built, make, _message(program))
+
+    def _build_plain(self, name: str | Path, shop: Workshop) -> Path:
+        program, built = Program.find(name), self._plain(name)
+
+        def make(scratch: Path) -> None:
+            with _plain_folder(scratch, built.name) as folder:
+                (folder / f"{program.name}.stan").write_text(program.source, encoding="utf-8")
+                self._run(shop, folder / built.name)
+
+        return shop.cached(built, make, _message(program))
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
-        """Return a program's executable. If this Stan refuses our derivatives, it gets by with its own."""
-        native, known = Program.find(name, native=True), self.program(name)
-        if known == native or not self.executable(known).exists():
-            try:
-                return self._build(native, shop)
-            except BuildError:
-                if not native.cpp:
-                    raise
-        built, note = self._build(Program.find(name), shop), building.note(self.executable(native))
+        """Return a program's executable. If this Stan refuses our derivatives or ``main``, it gets by with its own."""
+        if not (self.refuses(name) and self.ready(name)):
+            with contextlib.suppress(BuildError):
+                return self._build_ours(name, shop)
+        built, note = self._build_plain(name, shop), building.note(self._ours(name))
         warnings.warn(
             f"{self} runs without pystrat's faster derivatives; {note} says why. Delete that to try again.",
             stacklevel=2,
@@ -221,24 +264,20 @@ class Embedded:
 
     @property
     def _flags(self) -> list[str]:
-        return [*_FLAGS, *(f"-m{feature}" for feature in instructions.SETS[self.level])]
+        return [*_FLAGS, *_instructions(self.level)]
 
     @property
     def _setup(self) -> list[str]:
         return [self.version, *_identity(self.compiler), *self._flags, _MAIN.read_text(encoding="utf-8")]
 
-    def executable(self, program: Program) -> Path:
-        """Return where the program's executable is, or will be. The library TBB lies beside it."""
+    def executable(self, name: str | Path) -> Path:
+        """Return where a program's executable is, or will be. The library TBB lies beside it."""
+        program = Program.find(name, native=True)
         return building.target(program.name, program.source, program.cpp, *self._setup)
 
     def ready(self, name: str | Path) -> Path | None:
         """Return a program's executable, if it needs no compiling."""
-        return path if (path := self.executable(self.program(name))).exists() else None
-
-    @staticmethod
-    def program(name: str | Path) -> Program:
-        """Return a program with our derivatives, which this Stan is known to take."""
-        return Program.find(name, native=True)
+        return path if (path := self.executable(name)).exists() else None
 
     @property
     def _compile(self) -> list[str]:
@@ -253,7 +292,7 @@ class Embedded:
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable, compiling it (and ``main``, alongside) if need be."""
-        program, lib = self.program(name), self.home / "lib"
+        program, lib = Program.find(name, native=True), self.home / "lib"
         beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
         links = [f"-L{lib}", f"-Wl,-rpath,{beside}", *(f"-l{one}" for one in _LIBRARIES)]
 
@@ -264,12 +303,11 @@ class Embedded:
             shop.run(
                 self.home / "stanc", f"{program.name}.stan", "--allow-undefined", "--o=model.cpp", **here
             )
-            code = _one_density((scratch / "model.cpp").read_bytes())
-            (scratch / "model.cpp").write_bytes(program.cpp.encode() + code)
+            _hasten(scratch / "model.cpp", program)
             shop.run(*self._compile, "model.cpp", **here)
             shop.run(*self.compiler, "model.o", main.result(), *links, "-o", program.name, **here)
             for library in lib.glob("libtbb.*"):
                 if library.suffix != ".so":  # That one is for the linker.
                     shutil.copy(library, scratch.parent)
 
-        return shop.cached(self.executable(program), make, _message(program))
+        return shop.cached(self.executable(name), make, _message(program))

@@ -87,8 +87,8 @@ def test_the_engines_agree(executable, small_fit, monkeypatch):
         )
 
 
-def test_the_embedded_main_refuses_what_it_does_not_know(executable):
-    if "embedded" not in str(choice.executable("drifting", "cmdstanpy")[1]):
+def test_our_main_refuses_what_it_does_not_know(executable):
+    if executable != choice.compiled_already("drifting"):
         pytest.skip("CmdStan's own main is in use")
     done = subprocess.run([executable, "method=optimize"], capture_output=True, text=True, check=False)
     assert done.returncode == 1

@@ -1,5 +1,6 @@
-"""Finding toolchains and compiling with them. A stand-in for CmdStan follows the rules of 2.37's makefile."""
+"""Finding toolchains and compiling with them. A stand-in for CmdStan fails in ways that a real one seldom does."""
 
+import contextlib
 import importlib.metadata
 import os
 import shutil
@@ -8,29 +9,33 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.engine import building, choice, toolchains
+from pystrat.engine import choice, toolchains
+from pystrat.engine.served import Served
 from pystrat.models.result import labelled
 from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 
 TINY = ps.Sampler(chains=1, warmup=100, draws=400, progress=False)
-# As in CmdStan: some options need a main object of their own, in CmdStan's folder, and the user's header is
-# included only with --allow-undefined.
+# The recipe links a program. CMDSTAN_MAIN is empty unless pystrat's main takes the place of CmdStan's.
 MAKEFILE = """\
 -include make/local
 CMDSTAN_VERSION := 2.39.0
-MAIN = src/main$(if $(STAN_NO_RANGE_CHECKS),_nochecks)$(if $(STAN_THREADS),_threads).o
-HEADER = $(if $(findstring allow-undefined,$(STANCFLAGS)),-include $(USER_HEADER))
-$(MAIN):
-\ttouch $@
-%: %.stan $(MAIN)
+%/main.o:
+\t: > $@
+%.hpp: %.stan
+\t: > $@
+%.o: %.hpp
+\t: > $@
+%: %.stan
 \techo built >> ../log
 \t{recipe}
 """
@@ -60,7 +65,7 @@ def cmdstan(tmp_path, monkeypatch):
     monkeypatch.setenv("PYSTRAT_CACHE", str(tmp_path / "my cache"))
 
     def install(recipe, compiler="true"):
-        for name in ("bin/stanc", "src/main.o", "make/local"):
+        for name in ("bin/stanc", "make/local"):
             (home / name).parent.mkdir(parents=True, exist_ok=True)
             (home / name).touch()
         (home / "makefile").write_text(MAKEFILE.format(recipe=recipe))
@@ -80,39 +85,48 @@ def no_embedded(monkeypatch):
 
 @pytest.fixture(scope="module")
 def embedded():
-    """The embedded toolchain, and its compiled ``main``."""
     try:
         found = toolchains.Embedded.find()
         found.check()
     except ps.EngineError as error:
         pytest.skip(str(error))
-    with building.Workshop() as shop:
-        return found, found.main(shop)
+    return found
 
 
 def builds(tmp_path):
     return (tmp_path / "log").read_text().count("built")
 
 
-def test_cmdstan_compiles_our_derivatives_without_a_change_to_its_folder(
-    embedded, cmdstan, toy, tmp_path, monkeypatch
+def test_a_real_cmdstan_builds_our_derivatives_and_main_without_a_change_to_its_folder(
+    toy, tmp_path, monkeypatch
 ):
-    stan, main = embedded[0].home, embedded[1]
-    libraries = " ".join(f"-l{name}" for name in toolchains._LIBRARIES)
-    home = cmdstan(
-        f"'{stan}/stanc' $(STANCFLAGS) --o=$@.cpp $<\n"
-        f"\t$(CXX) -std=c++17 -w -D_REENTRANT '-I{stan}/include' $(HEADER) $@.cpp '{main}' '-L{stan}/lib' "
-        f"'-Wl,-rpath,{stan}/lib' {libraries} -o $@",
-        f"{embedded[0].compiler[0]} -march=native -O1",
-    )
-    before = sorted(home.rglob("*"))
+    if not (named := os.environ.get("TEST_CMDSTAN")):
+        pytest.skip("needs a built CmdStan: set TEST_CMDSTAN to its folder")
+    real, home = Path(named).resolve(), tmp_path / "my cmdstan"
+    shutil.copytree(real / "make", home / "make")
+    for part in set(real.iterdir()) - {real / "make"}:
+        (home / part.name).symlink_to(part)
+    with (home / "make/local").open("a") as local:  # Each would have make write into CmdStan's folder.
+        local.write("\nSTAN_THREADS=true\nSTAN_NO_RANGE_CHECKS=true\nPRECOMPILED_HEADERS=true\nO=1\n")
+    monkeypatch.setenv("CMDSTAN", str(home))
+    monkeypatch.setenv("CXX", f"{os.environ.get('CXX', 'g++')} -pipe")
+    monkeypatch.setenv("PYSTRAT_CACHE", str(tmp_path / "my cache"))
+    monkeypatch.delenv("PYSTRAT_ENGINE", raising=False)
+
+    def files():
+        return {path: path.lstat().st_mtime_ns for folder in (real, home) for path in folder.rglob("*")}
+
+    before = files()
     run = engine.sample(toy, {}, sampler=TINY, seed=mc.SEED)
-    assert (run.toolchain, builds(tmp_path)) == ("CmdStan 2.39.0", 1)
-    assert sorted(home.rglob("*")) == before
-    # Wrong derivatives would show in the acceptance of steps this long.
-    assert run.stats["step_size"].min() > 0.3
+    assert run.toolchain.startswith("CmdStan")
+    assert files() == before
     mc.near(labelled(run.variables["x"]), mc.mean, 3, planted=1.4)
-    assert b"native" in choice.executable(toy, None)[0].read_bytes()
+    built = choice.compiled_already(toy)  # Or stanli would find the mode and all that is derived.
+    assert built == toolchains.CmdStan.find().ready(toy)
+    assert b"native" in built.read_bytes()
+    with contextlib.closing(Served(built, {})) as served:
+        value, gradient = served.gradient(np.array([1.0]))
+    assert (value, *gradient) == pytest.approx((-2, 2))
 
 
 def test_two_processes_compile_once(cmdstan, tmp_path):
@@ -124,12 +138,23 @@ def test_two_processes_compile_once(cmdstan, tmp_path):
     assert builds(tmp_path) == 1
 
 
+def test_cmdstan_also_compiles_what_a_fit_evaluates(cmdstan):
+    cmdstan("touch $@")
+    with engine.using(engine.prepare("drifting", None, "simulate")):
+        assert [choice.compiled_already(name).name for name in ("drifting", "simulate")] == [
+            "drifting",
+            "simulate",
+        ]
+
+
 def test_a_cmdstan_that_refuses_our_derivatives_uses_its_own(cmdstan, toy, tmp_path, cli):
-    cmdstan('test -z "$(HEADER)" && touch $@')
+    cmdstan('test -z "$(CMDSTAN_MAIN)" && touch $@')
     for name in (None, None, "cmdstan"):
         with pytest.warns(UserWarning, match="without pystrat's faster derivatives"):
             assert engine.prepare("drifting", name) == "cmdstan"
     assert builds(tmp_path) == 2
+    with engine.using("cmdstan"):
+        assert choice.compiled_already("drifting") is None  # CmdStan's own main serves nothing.
     assert "without pystrat's faster derivatives; compiled" in cli("doctor")[1]
 
 
@@ -179,10 +204,10 @@ def test_mingw32_make_serves_where_it_is_the_only_one(cmdstan, tmp_path, monkeyp
 
 
 def test_the_embedded_toolchain_takes_a_compiler_with_flags(embedded, toy, monkeypatch):
-    monkeypatch.setenv("CXX", f"'{embedded[0].compiler[0]}' -DONE=\"a b\"")
-    flagged, program = toolchains.Embedded.find(), engine.Program.find(toy)
-    assert flagged.compiler == (embedded[0].compiler[0], "-DONE=a b")
-    assert flagged.executable(program) != embedded[0].executable(program)
+    monkeypatch.setenv("CXX", f"'{embedded.compiler[0]}' -DONE=\"a b\"")
+    flagged = toolchains.Embedded.find()
+    assert flagged.compiler == (embedded.compiler[0], "-DONE=a b")
+    assert flagged.executable(toy) != embedded.executable(toy)
 
 
 def test_a_stan_too_old_for_cmdstanpy_is_passed_over(tmp_path, monkeypatch):
@@ -217,4 +242,4 @@ def test_termination_ends_a_compile_and_is_not_remembered(cmdstan, tmp_path):
     assert children
     assert not [one for one in psutil.wait_procs(children, 5)[1] if one.status() != psutil.STATUS_ZOMBIE]
     assert not list(scratch.iterdir())
-    assert {path.name for path in (tmp_path / "my cache").glob("stan/*/*")} <= {"lock"}
+    assert {path.name for path in (tmp_path / "my cache").glob("stan/*/*")} <= {"lock", "main.o"}
