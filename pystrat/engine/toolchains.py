@@ -140,7 +140,8 @@ class CmdStan:
     @property
     def _options(self) -> list[str]:
         """Make's variables for our ``main``. They change none of CmdStan's objects: its folder may be read-only."""
-        flags = " ".join([*_FAST, *_instructions(instructions.usable()[0])])
+        standard = ["-std=c++17"] if _release(self.version) < (2, 36) else []  # Later ones set it themselves.
+        flags = " ".join([*standard, *_FAST, *_instructions(instructions.usable()[0])])
         unset = ("STAN_THREADS", "STAN_MPI", "STAN_OPENCL", "STAN_NO_RANGE_CHECKS", "STANCFLAGS")
         return [f"CXXFLAGS_EIGEN={flags}", "PRECOMPILED_HEADERS=false", *(f"{name}=" for name in unset)]
 
