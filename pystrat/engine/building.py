@@ -138,8 +138,13 @@ class Workshop:
         finally:
             lock.release()
 
-    def cached(self, built: Path, make: Callable[[Path], object], message: str = "") -> Path:
-        """Have ``make`` build a file in a scratch folder, unless it exists. One process builds; the others wait."""
+    def cached(
+        self, built: Path, make: Callable[[Path], object], message: str = "", *, part: bool = False
+    ) -> Path:
+        """Have ``make`` build a file in a scratch folder, unless it exists. One process builds; the others wait.
+
+        The failure of a ``part`` is noted only with the program that needs it, so there is one note to delete.
+        """
         if built.exists():
             return built
         try:
@@ -157,7 +162,8 @@ class Workshop:
                     try:
                         make(Path(scratch))
                     except BuildError as error:
-                        note(built).write_text(str(error), encoding="utf-8")
+                        if not part:
+                            note(built).write_text(str(error), encoding="utf-8")
                         raise
                     (Path(scratch) / built.name).replace(built)
                 note(built).unlink(missing_ok=True)

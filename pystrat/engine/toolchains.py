@@ -178,7 +178,9 @@ class CmdStan:
             with _plain_folder(scratch, "main.o") as folder:
                 self._run(shop, folder / "main.o", *self._main_in(folder))
 
-        return shop.cached(self._target("main.o", _MAIN.read_text(encoding="utf-8"), *self._options), make)
+        return shop.cached(
+            self._target("main.o", _MAIN.read_text(encoding="utf-8"), *self._options), make, part=True
+        )
 
     def _build_ours(self, name: str | Path, shop: Workshop) -> Path:
         program, built = Program.find(name, native=True), self._ours(name)
@@ -289,6 +291,7 @@ class Embedded:
         return shop.cached(
             building.target("main.o", *self._setup),
             lambda scratch: shop.run(*self._compile, _MAIN, "-o", scratch / "main.o", scratch=scratch),
+            part=True,
         )
 
     def build(self, name: str | Path, shop: Workshop) -> Path:

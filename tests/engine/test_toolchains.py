@@ -3,6 +3,7 @@
 import contextlib
 import importlib.metadata
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -169,6 +170,18 @@ def test_a_failed_compile_is_remembered_until_the_engine_is_named(cmdstan, no_em
     assert "Fits will use stanli" in cli("doctor")[1]
     (tmp_path / "mended").touch()
     assert engine.prepare("drifting", "cmdstan") == engine.prepare("drifting", None) == "cmdstan"
+
+
+def test_deleting_the_note_that_a_warning_names_is_enough_to_try_again(cmdstan, tmp_path):
+    makefile = cmdstan("touch $@") / "makefile"
+    sound = makefile.read_text()
+    makefile.write_text(sound.replace("%/main.o:\n", "%/main.o:\n\tfalse\n"))
+    with pytest.warns(UserWarning, match="without pystrat's faster derivatives") as caught:
+        engine.prepare("drifting", None)
+    makefile.write_text(sound)
+    Path(re.search(r"; (.*) says why", str(caught[0].message))[1]).unlink()
+    with engine.using(engine.prepare("drifting", None)):
+        assert choice.compiled_already("drifting").is_relative_to(tmp_path)
 
 
 def test_a_full_disk_is_not_held_against_the_compiler(cmdstan, no_embedded, tmp_path):
