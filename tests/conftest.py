@@ -1,3 +1,4 @@
+import functools
 import inspect
 import os
 import re
@@ -41,6 +42,14 @@ def cli(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def opened_once(monkeypatch):
+    """Let `pystrat plot` read each file once, which takes longer than most plots."""
+    from pystrat.cli.commands import plot
+
+    monkeypatch.setattr(plot, "_opened", functools.cache(plot._opened))
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,14 @@ from tests.support import monte_carlo as mc
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
 
-def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
+@pytest.fixture(scope="module")
+def pool():
+    """One thread for all, since each new one starts a process for stanli."""
+    with ThreadPoolExecutor(1) as executor:
+        yield executor
+
+
+def test_data_after_the_origin_do_not_change_the_forecast(pool, tmp_path):
     cases = epidemics.simulated()[0]
     sampler = ps.Sampler(chains=1, warmup=40, draws=20, progress=False)
 
@@ -22,10 +29,9 @@ def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
             "sampler": sampler,
             "seed": mc.SEED,
         }
-        with ThreadPoolExecutor(1) as pool:
-            return ps.backtest(
-                epidemics.model(), counts, ["2020-W52"], tmp_path / folder, window=5, executor=pool, **data
-            ).forecasts
+        return ps.backtest(
+            epidemics.model(), counts, ["2020-W52"], tmp_path / folder, window=5, executor=pool, **data
+        ).forecasts
 
     original = forecasts(cases, "a")
     pd.testing.assert_frame_equal(
@@ -34,15 +40,14 @@ def test_data_after_the_origin_do_not_change_the_forecast(tmp_path):
     assert not forecasts(cases.where(cases["week"] < "2020-W52", 2 * cases), "c").equals(original)
 
 
-def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
+def test_reports_after_the_day_do_not_change_the_forecast(pool, tmp_path):
     table = reports.long_table(reports.late_reports(14), known=False)
     day, sampler = reports.thursday(9), ps.Sampler(chains=1, warmup=60, draws=30, progress=False)
 
     def run(changed, folder):
         triangle = table.assign(count=table["count"].mask(changed, 5 * table["count"]))
-        with ThreadPoolExecutor(1) as pool:
-            options = {"window": 6, "sampler": sampler, "seed": mc.SEED, "executor": pool}
-            result = ps.backtest(epidemics.model(), triangle, [day], tmp_path / folder, **options)
+        options = {"window": 6, "sampler": sampler, "seed": mc.SEED, "executor": pool}
+        result = ps.backtest(epidemics.model(), triangle, [day], tmp_path / folder, **options)
         return pd.concat([result.nowcasts, result.forecasts])
 
     original = run(table["count"] < 0, "a")
@@ -53,16 +58,15 @@ def test_reports_after_the_day_do_not_change_the_forecast(tmp_path):
     )
 
 
-def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(tmp_path):
+def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit(pool, tmp_path):
     table = reports.seasons(4)
     crowded = ps.Model("influenza", epidemics.POPULATION / 100_000, epidemics.CONTACTS)
-    with pytest.warns(UserWarning) as caught, ThreadPoolExecutor(1) as pool:
+    with pytest.warns(UserWarning) as caught:
         result = ps.backtest(crowded, table, ["2016-W44"], tmp_path, seed=mc.SEED, executor=pool)
     assert any("statistical alone" in str(one.message) for one in caught)
     assert list(result.fits["status"]) == ["failed"]
-    with ThreadPoolExecutor(1) as pool:
-        recent = table[table["date"] > "2016-07"]
-        unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=mc.SEED, executor=pool)
+    recent = table[table["date"] > "2016-07"]
+    unlearned = ps.backtest(None, recent, ["2016-W44"], tmp_path / "recent", seed=mc.SEED, executor=pool)
     ours, without = (one.scores().set_index("model")["wis"] for one in (result, unlearned))
     rival = min(ours["persistence"], without["pystrat"])
     # The error is the sd over ten seeds.
@@ -89,10 +93,10 @@ def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
         assert cli("plot", tmp_path / "o", name, "-o", tmp_path / f"{name}.png")[0] == 0
 
 
-def test_too_few_weeks_for_any_origin_are_explained(tmp_path):
+def test_too_few_weeks_for_any_origin_are_explained(pool, tmp_path):
     counts = epidemics.table([[5]] * 8, ages=["0+"])
     with pytest.warns(UserWarning), pytest.raises(ps.InputError, match="needs 6 weeks"):
-        ps.backtest(None, counts, ["2020-W48"], tmp_path, executor=ThreadPoolExecutor(1))
+        ps.backtest(None, counts, ["2020-W48"], tmp_path, executor=pool)
 
 
 def test_persistence_stays_at_the_last_count_and_widens():

@@ -34,6 +34,7 @@ def run(tmp_path_factory):
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "R_LIBS": str(folder),
         "R_PROFILE_USER": str(folder / "Rprofile"),
+        "PIP_COMPILE": "0",  # Few of the modules that it installs are ever imported.
         "LC_ALL": "C.UTF-8",
         "_R_CHECK_SYSTEM_CLOCK_": "false",
     }
@@ -129,7 +130,7 @@ def test_one_script_goes_from_a_triangle_to_a_score_with_pythons_numbers(run, mo
     )
 
 
-def test_every_plot_of_every_kind_of_result_is_drawn_by_ggplot2(run, real_data, cli):
+def test_every_plot_of_every_kind_of_result_is_drawn_by_ggplot2(run, real_data, cli, opened_once):
     folder = run.folder / "charts"
     for path in (real_data.parent / "released" / "7795f64").glob("*.nc"):
         for name in cli("plot", path, "--list")[1].split():

@@ -17,7 +17,7 @@ FIT = Path(__file__).parents[1] / "fixtures" / "seirs_format_2.nc"
     "kind",
     ["seirs", "schools", "seird", "projection", "forecast", "scenario", "immunity", "asilv", "relative_risk"],
 )
-def test_each_plot_is_drawn_or_says_what_the_result_lacks(kind, real_data, cli, tmp_path):
+def test_each_plot_is_drawn_or_says_what_the_result_lacks(kind, real_data, cli, opened_once, tmp_path):
     path, drawn = real_data.parent / "released" / "7795f64" / f"{kind}.nc", 0
     for name in cli("plot", path, "--list")[1].split():
         status, out, err = cli("plot", path, name)

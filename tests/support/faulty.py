@@ -48,7 +48,8 @@ if __name__ == "__main__":
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
     rescue._refuges = lambda: [Path(folder) / "rescued"]  # Not the user's own cache.
     sys.addaudithook(watch)
+    sys.argv[1:] = arguments  # So that it sets the process up as the real command does.
     try:
-        main(arguments)
+        main()
     finally:
         print(f"\n{moments}")
