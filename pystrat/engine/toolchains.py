@@ -24,6 +24,8 @@ _EXE = ".exe" if os.name == "nt" else ""
 _FAST = ["-w", "-DSTAN_NO_RANGE_CHECKS", "-DNDEBUG", "-fno-math-errno"]
 _FLAGS = ["-std=c++17", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-O3", *_FAST]
 _LIBRARIES = ["tbb", "sundials_cvodes", "sundials_idas", "sundials_kinsol", "sundials_nvecserial", "pthread"]
+# Conda's TBB needs the C++ library beside it, which may be newer than the compiler's. Make's own flag puts that last.
+_BESIDE_TBB = '$(if $(TBB_LIB),-L"$(TBB_LIB)")'
 _GET_TOOLS = "Install it (Debian: apt-get install g++ make; macOS: xcode-select --install)"
 _GET_CMDSTAN = "Install it with `python -m cmdstanpy.install_cmdstan` or conda, and set CMDSTAN."
 _PLAIN_PATH = re.compile(r"([A-Za-z]:)?[\w./~+@-]+")  # What make and its shell take as one word.
@@ -141,7 +143,7 @@ class CmdStan:
     def _options(self) -> list[str]:
         """Make's variables for our ``main``. They change none of CmdStan's objects: its folder may be read-only."""
         standard = ["-std=c++17"] if _release(self.version) < (2, 36) else []  # Later ones set it themselves.
-        flags = " ".join([*standard, *_FAST, *_instructions(instructions.usable()[0])])
+        flags = " ".join([*standard, *_FAST, *_instructions(instructions.usable()[0]), _BESIDE_TBB])
         unset = ("STAN_THREADS", "STAN_MPI", "STAN_OPENCL", "STAN_NO_RANGE_CHECKS", "STANCFLAGS")
         return [f"CXXFLAGS_EIGEN={flags}", "PRECOMPILED_HEADERS=false", *(f"{name}=" for name in unset)]
 
