@@ -20,8 +20,8 @@ import xarray as xr
 from commands import ROOT, german_fit, measured
 
 import pystrat as ps
-from pystrat.models import diagnostics
-from pystrat.models.general import sampling
+from pystrat.inference import diagnostics
+from pystrat.models.compartmental import sampling
 from pystrat.reproduce import germany
 
 WARMUP = 150

@@ -16,9 +16,9 @@ import pandas as pd
 import xarray as xr
 
 import pystrat as ps
-from pystrat.models.drifting import cut
-from pystrat.models.epidemic import observation
-from pystrat.models.result import thin
+from pystrat.models.compartmental.drifting import cut
+from pystrat.models.compartmental.observations import observation
+from pystrat.models.results.result import thin
 from pystrat.reproduce import germany
 
 SAMPLER = ps.Sampler(chains=1, draws=400, progress=False)

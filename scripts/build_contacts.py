@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core.files import write_whole
-from pystrat.io.contact_survey import COUNTRIES, tally
-from pystrat.io.contacts import SHIPPED
+from pystrat.io.contacts.matrices import SHIPPED
+from pystrat.io.contacts.survey import COUNTRIES, tally
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 import pystrat as ps
 from pystrat.core.files import csv_text, write_whole
 from pystrat.io.example import FOLDER
-from pystrat.models.epidemic import observation
+from pystrat.models.compartmental.observations import observation
 
 NOISE = 0.05  # The reporting noise of the simulated cases, as a coefficient of variation.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pystrat as ps
-from pystrat.io.store import FORMAT_VERSION
+from pystrat.io.saved.store import FORMAT_VERSION
 
 
 def main() -> None:

@@ -21,14 +21,14 @@ from pystrat.core.files import PathLike
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler
 from pystrat.io.triangles import Triangle, is_triangle, read_triangle
-from pystrat.models.epidemic.priors import Priors
-from pystrat.models.forecast import BASELINE, TARGETS, Forecast, checked
-from pystrat.models.general import forecasting
-from pystrat.models.general.model import Model
-from pystrat.models.inputs import histories, marks
-from pystrat.models.inputs import tables as inputs
-from pystrat.models.result import labelled, load
-from pystrat.models.seirs import SEIRS
+from pystrat.models.compartmental import forecasting
+from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.inputs import histories, marks
+from pystrat.models.compartmental.inputs import tables as inputs
+from pystrat.models.compartmental.model import Model
+from pystrat.models.compartmental.seirs import SEIRS
+from pystrat.models.results.forecast import BASELINE, TARGETS, Forecast, checked
+from pystrat.models.results.result import labelled, load
 from pystrat.models.statistical import nowcast, sampling, trend
 
 

@@ -21,7 +21,7 @@ from pystrat.core.errors import ConvergenceWarning, InputError, notice
 from pystrat.core.files import PathLike, require_folder, write_csv, write_whole
 from pystrat.engine import choose_seed
 from pystrat.engine.progress import say
-from pystrat.models.result import Result
+from pystrat.models.results.result import Result
 
 Job = Callable[..., Result | pd.DataFrame]
 

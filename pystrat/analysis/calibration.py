@@ -15,14 +15,15 @@ from pystrat.analysis.batch import fit_many
 from pystrat.core.errors import InputError, muted, unknown
 from pystrat.core.files import PathLike
 from pystrat.engine import Sampler
-from pystrat.models.epidemic import accuracy, observation, streams
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.epidemic.running import Paths
-from pystrat.models.general.fit import Fit
-from pystrat.models.general.fitting import fit_prepared
-from pystrat.models.general.model import Model
-from pystrat.models.general.sampling import PROGRAMS
-from pystrat.models.seirs import SEIRS
+from pystrat.models.compartmental.dynamics import accuracy
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.running import Paths
+from pystrat.models.compartmental.fit import Fit
+from pystrat.models.compartmental.fitting import fit_prepared
+from pystrat.models.compartmental.model import Model
+from pystrat.models.compartmental.observations import observation, streams
+from pystrat.models.compartmental.sampling import PROGRAMS
+from pystrat.models.compartmental.seirs import SEIRS
 
 _TRIES = 50
 

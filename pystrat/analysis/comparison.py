@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pystrat.core.errors import InputError, unknown
-from pystrat.models.for_arviz import arviz
-from pystrat.models.result import Result
+from pystrat.models.results.for_arviz import arviz
+from pystrat.models.results.result import Result
 
 
 def compare(fits: Mapping[str, Result], *, stream: str = "cases") -> pd.DataFrame:

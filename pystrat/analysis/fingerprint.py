@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pystrat.models.result import Result
+from pystrat.models.results.result import Result
 
 
 def _parts(value: Any) -> list[Any] | None:

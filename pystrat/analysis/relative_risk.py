@@ -11,7 +11,7 @@ from pystrat.core import ages, weeks
 from pystrat.core.errors import InputError, notice
 from pystrat.engine import choose_seed
 from pystrat.io.counts import read_counts
-from pystrat.models.relative_risk import RelativeRisk, draw_risks
+from pystrat.models.results.relative_risk import RelativeRisk, draw_risks
 
 Period = weeks.WeekLike | Sequence[weeks.WeekLike]
 

@@ -11,7 +11,7 @@ from pystrat.analysis.truth import with_truth
 from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.io import hub
-from pystrat.models.forecast import LEVELS, Forecast
+from pystrat.models.results.forecast import LEVELS, Forecast
 
 
 def _check_observed(table: pd.DataFrame, units: list[str], source: str) -> None:

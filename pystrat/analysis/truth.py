@@ -13,9 +13,9 @@ from pystrat.io import hub
 from pystrat.io.reader.options import some
 from pystrat.io.source import Source
 from pystrat.io.triangles import is_triangle, read_triangle
-from pystrat.models.forecast import TARGETS, end_date, with_total
-from pystrat.models.history import without_needless_total
-from pystrat.models.inputs.tables import read_whole
+from pystrat.models.compartmental.inputs.tables import read_whole
+from pystrat.models.data.history import without_needless_total
+from pystrat.models.results.forecast import TARGETS, end_date, with_total
 
 
 def truth_table(counts: xr.DataArray, stream: str) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from pystrat.core.errors import InputError, unknown
 from pystrat.core.files import csv_text, write_csv
 from pystrat.io.counts import read_apart, read_counts
 from pystrat.io.population import STATES, read_population
-from pystrat.models.inputs.tables import own_column
+from pystrat.models.compartmental.inputs.tables import own_column
 
 Regions = dict[str, xr.DataArray]
 

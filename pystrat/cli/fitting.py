@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from pystrat.engine import Sampler
-    from pystrat.models.general.fit import Fit
-    from pystrat.models.general.model import Model
+    from pystrat.models.compartmental.fit import Fit
+    from pystrat.models.compartmental.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class FitRequest:
 
     def model(self, **changed: Any) -> "Model":
         """Build the model, perhaps with some arguments changed."""
-        from pystrat.models.general.model import Model
+        from pystrat.models.compartmental.model import Model
 
         return Model(**self.settings | changed)
 
@@ -85,7 +85,7 @@ def _value(text: str, *, prior: bool) -> Any:
 def parse_overrides(model: Any, texts: Sequence[str]) -> dict[str, Any]:
     """Sort ``NAME=VALUE`` options into the model's ``parameters``, ``priors`` and ``initial_immunity``."""
     from pystrat.compartments.files import read_model
-    from pystrat.models.epidemic.priors import Priors
+    from pystrat.models.compartmental.dynamics.priors import Priors
 
     definition = read_model(model)
     owners = {entry.name: "priors" for entry in dataclasses.fields(Priors)} | dict.fromkeys(
@@ -143,7 +143,7 @@ def fit_and_report(
     truth: "xr.Dataset | None" = None,
 ) -> None:
     """Run a fit, write its folder, and tell the user what was found and where to look."""
-    from pystrat.report.html import write_outputs
+    from pystrat.report.pages.html import write_outputs
 
     require_folder(output)
     with kept_notices() as notes:

@@ -36,7 +36,7 @@ DERIVED = {
 
 def fit_folder(output: Path, *also: str) -> AbstractContextManager[Path]:
     """Replace ``fit.nc`` together with all that was derived from it, and the files ``also``."""
-    from pystrat.io.store import kind
+    from pystrat.io.saved.store import kind
 
     return replacing(output, [*DERIVED.get(kind(output / "fit.nc") or "", []), *also])
 

@@ -12,11 +12,11 @@ from pystrat.cli.options import parse_pairs
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError
 from pystrat.core.files import csv_text
-from pystrat.models.forecast import Forecast
-from pystrat.models.general.fit import Fit
-from pystrat.models.general.forecasting import statistical_forecast
-from pystrat.models.inputs.tables import read_whole
-from pystrat.models.result import load
+from pystrat.models.compartmental.fit import Fit
+from pystrat.models.compartmental.forecasting import statistical_forecast
+from pystrat.models.compartmental.inputs.tables import read_whole
+from pystrat.models.results.forecast import Forecast
+from pystrat.models.results.result import load
 from pystrat.models.statistical.nowcast import Nowcast, completed
 
 

@@ -12,6 +12,7 @@ from pystrat.core.errors import InputError
 
 _LABEL = re.compile(r"(\d+)(?:-(\d+)|(\+))?")
 TOTAL = "all"  # Where a total stands beside the bands, it is the last.
+CONTACT_UNITS = "contacts per person per day"  # Of a contact matrix between age bands.
 _OLDEST = 100  # An open band is taken to end here when it has to be split evenly.
 
 

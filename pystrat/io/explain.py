@@ -6,7 +6,8 @@ from typing import Any
 import xarray as xr
 
 from pystrat.core.errors import InputError, unknown
-from pystrat.io import contact_files, counts, population
+from pystrat.io import counts, population
+from pystrat.io.contacts import files as contact_files
 from pystrat.io.reader.notes import Notes, account
 from pystrat.io.reader.options import IsPopulation
 from pystrat.io.source import unwrap

@@ -13,7 +13,7 @@ import pandas as pd
 from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
 from pystrat.io import tables
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.reader import time_labels
 from pystrat.io.source import Source, unwrap
 

@@ -130,7 +130,7 @@ def _of_place(code: str, options: Options) -> tuple[xr.DataArray, Notes]:
         states = [state for state in _built_in()["state"].values if state.startswith(code)]
         array = _built_in().sel(state=states).assign_attrs(source=code)
     else:
-        from pystrat.io.world import world_population
+        from pystrat.io.downloads.world import world_population
 
         array = world_population(code, year=as_text(options.date)[:4] or 2020, by="sex")
     notes, checked = Notes(array.attrs["source"]), labelled.require_axes(array, options.by, code)

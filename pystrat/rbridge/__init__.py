@@ -14,7 +14,7 @@ import xarray as xr
 from pystrat.core.errors import InputError, unknown
 from pystrat.core.files import PathLike, write_whole
 from pystrat.io.r_objects import from_r
-from pystrat.models.result import Result
+from pystrat.models.results.result import Result
 from pystrat.rbridge import convert
 from pystrat.rbridge.session import call, robjects
 

@@ -14,7 +14,7 @@ _FIT = "rt fit_to_data scaling force_of_infection contributions ascertainment se
 _PLOTS = {
     "compartments": ("plots", _FIT),
     "seirs": ("plots", _FIT),
-    "seird": ("plots_seird", "trajectories fit_to_data"),
+    "seird": ("figures.seird", "trajectories fit_to_data"),
     "forecast": ("plots", "fan"),
     "nowcast": ("plots", "fan delays"),
     "scenario": ("plots", "scenario"),

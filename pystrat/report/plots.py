@@ -7,15 +7,15 @@ import xarray as xr
 from pystrat.charts import Chart, Layer, Panel, age_ribbons, age_title, dates, drawn, ribbon
 from pystrat.charts.colours import ACCENT, INK, MUTED, PALE, age_colour
 from pystrat.core.errors import InputError, unknown
-from pystrat.models import counts
-from pystrat.models.epidemic import streams
-from pystrat.models.general.fit import Fit
-from pystrat.models.result import thin
-from pystrat.report.plots_backtest import backtest, coverage, ranks, scores
-from pystrat.report.plots_forecast import delays, fan
-from pystrat.report.plots_infectors import contributions
-from pystrat.report.plots_scenario import scenario
-from pystrat.report.plots_schools import schools
+from pystrat.models.compartmental.fit import Fit
+from pystrat.models.compartmental.observations import streams
+from pystrat.models.data import counts
+from pystrat.models.results.result import thin
+from pystrat.report.figures.backtest import backtest, coverage, ranks, scores
+from pystrat.report.figures.forecast import delays, fan
+from pystrat.report.figures.infectors import contributions
+from pystrat.report.figures.scenario import scenario
+from pystrat.report.figures.schools import schools
 
 __all__ = [
     "ascertainment",

@@ -4,7 +4,7 @@ import numpy as np
 
 from pystrat.charts import Chart, Layer, Panel, age_title, dates, drawn
 from pystrat.charts.colours import MUTED, age_colour
-from pystrat.models.relative_risk import RelativeRisk
+from pystrat.models.results.relative_risk import RelativeRisk
 
 
 def _around(values: np.ndarray, margin: float) -> tuple[float, float]:

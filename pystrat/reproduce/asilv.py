@@ -11,7 +11,8 @@ from pystrat.core.resources import DATA
 from pystrat.engine import Sampler
 from pystrat.io import datasets
 from pystrat.models.asilv import ASILV
-from pystrat.report import files_asilv, plots_asilv
+from pystrat.report import plots_asilv
+from pystrat.report.folders import asilv as files_asilv
 from pystrat.reproduce import asilv_ages, comparison
 from pystrat.reproduce.asilv_ages import AGES, DAY
 

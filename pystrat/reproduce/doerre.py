@@ -23,9 +23,9 @@ from pystrat.engine import Sampler
 from pystrat.engine.progress import say
 from pystrat.io import datasets
 from pystrat.io.population import read_population
-from pystrat.models.scenario import Change, Scenario
+from pystrat.models.results.scenario import Change, Scenario
 from pystrat.models.seird import SEIRD, SEIRDFit, groups
-from pystrat.report import plots_seird
+from pystrat.report.figures import seird as plots_seird
 from pystrat.reproduce import comparison
 from pystrat.reproduce import doerre_figures as figures
 from pystrat.reproduce.comparison import Row

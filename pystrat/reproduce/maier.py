@@ -12,7 +12,8 @@ from pystrat.core.resources import DATA
 from pystrat.io import datasets
 from pystrat.io.population import STATES
 from pystrat.models.immunity import Immunity, ImmunityFit
-from pystrat.report import files_immunity, plots_immunity
+from pystrat.report import plots_immunity
+from pystrat.report.folders import immunity as files_immunity
 from pystrat.reproduce import comparison
 
 BOOSTERS = (0.8, 0.75)  # As two doses before Omicron, and then as in Andrews et al. (2021).

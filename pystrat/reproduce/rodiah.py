@@ -13,10 +13,11 @@ from pystrat.core.files import write_figure
 from pystrat.core.summaries import summarise
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
-from pystrat.models.general.fit import SEIRSFit
-from pystrat.models.seirs import SEIRS
-from pystrat.report import html, plots
-from pystrat.report.plots_infectors import by_wave
+from pystrat.models.compartmental.fit import SEIRSFit
+from pystrat.models.compartmental.seirs import SEIRS
+from pystrat.report import plots
+from pystrat.report.figures.infectors import by_wave
+from pystrat.report.pages import html
 from pystrat.reproduce import comparison, germany, rodiah_omicron, rodiah_schools
 from pystrat.reproduce.comparison import Row
 

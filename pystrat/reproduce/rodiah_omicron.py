@@ -18,8 +18,8 @@ from pystrat.engine.progress import say
 from pystrat.io import datasets
 from pystrat.io.example import AGES
 from pystrat.io.population import read_population
-from pystrat.models.general.model import Model
-from pystrat.models.scenario import Scenario
+from pystrat.models.compartmental.model import Model
+from pystrat.models.results.scenario import Scenario
 from pystrat.reproduce import comparison
 from pystrat.reproduce.comparison import Row
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from pystrat.core.files import write_figure
 from pystrat.engine import Sampler
 from pystrat.engine.progress import say
-from pystrat.models.seirs import SEIRS
+from pystrat.models.compartmental.seirs import SEIRS
 from pystrat.report import plots
 from pystrat.reproduce import comparison, germany
 from pystrat.reproduce.comparison import Row

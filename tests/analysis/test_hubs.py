@@ -10,7 +10,7 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat.analysis.hubs import checks
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 from pystrat.models.statistical.nowcast import keep_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

@@ -13,7 +13,7 @@ from scipy import stats
 
 import pystrat as ps
 from pystrat.core.weeks import shift, week_range
-from pystrat.models.relative_risk import fisher
+from pystrat.models.results.relative_risk import fisher
 from tests.support import monte_carlo as mc
 
 PERIODS = {"early": "2020-W52", "late": "2020-W53"}

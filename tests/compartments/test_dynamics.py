@@ -10,8 +10,8 @@ import pystrat as ps
 from pystrat import engine
 from pystrat.compartments import equations, numbers, plain_stan
 from pystrat.compartments.files import presets, read_model
-from pystrat.models.epidemic import accuracy
-from pystrat.models.epidemic.running import Paths
+from pystrat.models.compartmental.dynamics import accuracy
+from pystrat.models.compartmental.dynamics.running import Paths
 from tests.support import diseases, epidemics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pystrat as ps
 from pystrat.compartments import expressions
 from pystrat.compartments.files import presets, read_model
-from pystrat.models.inputs.settings import numbers_by_age
+from pystrat.models.compartmental.inputs.settings import numbers_by_age
 from tests.support import diseases
 
 GOOD = """

@@ -14,7 +14,7 @@ import pytest
 import pystrat as ps
 from pystrat import engine
 from pystrat.engine import choice
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 

@@ -20,7 +20,7 @@ import pystrat as ps
 from pystrat import engine
 from pystrat.engine import choice, toolchains
 from pystrat.engine.served import Served
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")

@@ -11,7 +11,7 @@ import pystrat as ps
 from pystrat import engine
 from pystrat.core import resources
 from pystrat.engine import choice, evaluation
-from pystrat.models.drifting import matching
+from pystrat.models.compartmental.drifting import matching
 from tests.support import diseases, epidemics, programs
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

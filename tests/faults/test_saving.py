@@ -13,7 +13,9 @@ import xarray as xr
 import pystrat as ps
 from pystrat.cli import outputs
 from pystrat.core import files, folders, rescue
-from pystrat.report import files_asilv, files_immunity, html
+from pystrat.report.folders import asilv as files_asilv
+from pystrat.report.folders import immunity as files_immunity
+from pystrat.report.pages import html
 from tests.support import epidemics
 
 FIT = Path(__file__).parents[1] / "fixtures" / "seirs_format_2.nc"

@@ -7,9 +7,9 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat.core import ages
-from pystrat.models.epidemic import contact_error
-from pystrat.models.inputs import contacts
-from pystrat.models.result import labelled
+from pystrat.models.compartmental.dynamics import contact_error
+from pystrat.models.compartmental.inputs import contacts
+from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from pystrat import DataWarning, InputError, contacts, estimate_contacts
-from pystrat.io.contact_survey import COUNTRIES
+from pystrat.io.contacts.survey import COUNTRIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from pystrat import DataWarning, InputError, contacts
 from pystrat.core.ages import labels
-from pystrat.io.contact_bands import balance
-from pystrat.io.contact_survey import COUNTRIES, SETTINGS
-from pystrat.io.contacts import contact_matrix
+from pystrat.io.contacts.bands import balance
+from pystrat.io.contacts.matrices import contact_matrix
+from pystrat.io.contacts.survey import COUNTRIES, SETTINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 

@@ -9,8 +9,9 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat import InputError, datasets
-from pystrat.io import countries, registry
-from pystrat.io.contacts import contact_matrix, setting_shares
+from pystrat.io import countries
+from pystrat.io.contacts.matrices import contact_matrix, setting_shares
+from pystrat.io.downloads import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 AGES = [0, 5, 18, 60]

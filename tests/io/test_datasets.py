@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 from pystrat import InputError, datasets
-from pystrat.io.datasets import registry, surveillance
+from pystrat.io.datasets import surveillance
+from pystrat.io.downloads import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 

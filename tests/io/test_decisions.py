@@ -9,10 +9,10 @@ import xarray as xr
 
 from pystrat import InputError, read_contacts, read_counts, read_population
 from pystrat.io import counts, tidy
-from pystrat.io.ascertainment import read_ascertainment
+from pystrat.io.evidence.ascertainment import read_ascertainment
+from pystrat.io.evidence.schools import read_school_counts
+from pystrat.io.evidence.serology import read_serology
 from pystrat.io.explain import explain
-from pystrat.io.schools import read_school_counts
-from pystrat.io.serology import read_serology
 from pystrat.io.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

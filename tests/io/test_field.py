@@ -14,7 +14,7 @@ import pytest
 
 import pystrat as ps
 from pystrat.core.ages import labels
-from pystrat.io.ascertainment import read_ascertainment
+from pystrat.io.evidence.ascertainment import read_ascertainment
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 FIELD = Path(__file__).parents[1] / "fixtures" / "field"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pystrat import InputError
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.tables import numbers, parse_age, read_table
 
 AGES = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pystrat.models.chains import rhat_and_ess
+from pystrat.inference.chains import rhat_and_ess
 
 
 @pytest.mark.parametrize("length", [9, 101, 400])

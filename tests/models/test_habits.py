@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks
 
 import pystrat as ps
-from pystrat.io import store
-from pystrat.models.general.fit import _troughs
+from pystrat.io.saved import store
+from pystrat.models.compartmental.fit import _troughs
 from tests.support import epidemics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import pystrat as ps
 from pystrat.core.weeks import week_range
 from pystrat.models.immunity.settings import FULL, Stages, aggregates
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import pystrat as ps
-from pystrat.io import store
-from pystrat.models.for_arviz import arviz
+from pystrat.io.saved import store
+from pystrat.models.results.for_arviz import arviz
 from tests.support import epidemics
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -9,7 +9,7 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat import rbridge
-from pystrat.models.for_arviz import arviz
+from pystrat.models.results.for_arviz import arviz
 from pystrat.rbridge import session
 from tests.support import epidemics
 

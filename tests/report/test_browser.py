@@ -10,7 +10,7 @@ import pytest
 
 import pystrat as ps
 from pystrat.charts import Chart, Layer, Panel
-from pystrat.report.page import Section, write_page
+from pystrat.report.pages.page import Section, write_page
 
 MARKUP = '</script><img src=x onerror="window.ran=1"><b>bold</b> %{x} &amp;'
 

@@ -4,8 +4,9 @@ import sys
 
 
 def shorten(assign):
-    from pystrat.models import diagnostics
-    from pystrat.models.general import lengthening, sampling
+    from pystrat.inference import diagnostics
+    from pystrat.inference import run_length as lengthening
+    from pystrat.models.compartmental import sampling
 
     assign(sampling, "KEPT", 240)
     assign(lengthening, "_AIM", (0, 9))

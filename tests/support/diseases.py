@@ -3,9 +3,10 @@
 import numpy as np
 
 import pystrat as ps
-from pystrat.models.epidemic import accuracy, observation, running, transmission
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.result import labelled
+from pystrat.models.compartmental.dynamics import accuracy, running, transmission
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.observations import observation
+from pystrat.models.results.result import labelled
 from tests.support import epidemics
 
 BOARDING_SCHOOL = """\

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 
 import pystrat as ps
 from pystrat.core import weeks
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.result import labelled
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.results.result import labelled
 
 AGES = ["0-14", "15-59", "60+"]
 POPULATION = xr.DataArray([3e5, 1.2e6, 5e5], {"age": AGES})

@@ -26,8 +26,8 @@ import xarray as xr
 
 import pystrat as ps
 from pystrat.compartments.files import presets
-from pystrat.io import netcdf, store
 from pystrat.io.reader.containers import unpack
+from pystrat.io.saved import netcdf, store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MEMORY, SECONDS = 2 << 30, 30  # Beyond what the imports take; of the processor's time, for one case.

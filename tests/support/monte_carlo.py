@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 
-from pystrat.models import diagnostics
+from pystrat.inference import diagnostics
 
 SEED = int(os.environ.get("TEST_SEED", 1))
 OVER = ["chain", "draw"]

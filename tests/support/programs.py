@@ -5,10 +5,10 @@ import numpy as np
 from pystrat import engine
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
-from pystrat.models import counts
-from pystrat.models.epidemic import observation
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.general import sampling
+from pystrat.models.compartmental import sampling
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.observations import observation
+from pystrat.models.data import counts
 
 
 @uses_stanli

@@ -16,7 +16,7 @@ from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.core.files import PathLike, write_csv, write_whole
 from pystrat.io.reader.options import some
-from pystrat.models.forecast import Forecast
+from pystrat.models.results.forecast import Forecast
 
 _WORDS = {"cases": "case", "admissions": "hosp|admi", "deaths": "death"}
 _USUAL_WEEKS = 5  # Optional horizons are served so far ahead.

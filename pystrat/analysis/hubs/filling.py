@@ -16,7 +16,7 @@ from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.io.hub import age_key
 from pystrat.io.reader.options import some
-from pystrat.models.forecast import Forecast, with_total
+from pystrat.models.results.forecast import Forecast, with_total
 from pystrat.models.statistical.nowcast import kept_in
 
 FILLED = ("quantile", "median", "mean", "cdf", "sample")

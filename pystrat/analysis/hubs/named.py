@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pystrat.analysis.hubs.tasks import NONE, Output, Round, Target, Task, Values
-from pystrat.models.forecast import LEVELS, TARGETS
+from pystrat.models.results.forecast import LEVELS, TARGETS
 
 _SEVEN = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 _STATES = ("BB-BE", "BW", "BY", "HE", "MV", "NI-HB", "NW", "RP-SL", "SH-HH", "SN", "ST", "TH")

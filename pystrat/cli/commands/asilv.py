@@ -70,7 +70,7 @@ def command(
     from pystrat.core.files import csv_text, require_folder
     from pystrat.engine import Sampler
     from pystrat.models.asilv import ASILV
-    from pystrat.report import files_asilv
+    from pystrat.report.folders import asilv as files_asilv
 
     if output:
         require_folder(output)

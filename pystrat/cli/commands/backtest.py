@@ -68,8 +68,8 @@ def command(
     from pystrat.analysis.executors import connect
     from pystrat.core.files import csv_text, write_csv
     from pystrat.io.triangles import is_triangle
-    from pystrat.models.general.model import Model
-    from pystrat.report.html import write_report
+    from pystrat.models.compartmental.model import Model
+    from pystrat.report.pages.html import write_report
 
     settings: dict[str, Any] = parse_overrides(model, overrides or []) | {
         "ascertainment": ascertainment,

@@ -24,8 +24,8 @@ def command(
     from pystrat.engine import choice
     from pystrat.engine.progress import say
     from pystrat.io import datasets, example
-    from pystrat.models.general.fit import SEIRSFit
-    from pystrat.models.seirs import SEIRS
+    from pystrat.models.compartmental.fit import SEIRSFit
+    from pystrat.models.compartmental.seirs import SEIRS
 
     cases = datasets.cases(ages=example.AGES) if real else example.simulated_cases()
     if print_cases:

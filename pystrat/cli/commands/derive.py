@@ -20,8 +20,8 @@ def command(
     """Tabulate one quantity of a saved fit as CSV, or write all its draws."""
     from pystrat.core.files import csv_text, write_whole
     from pystrat.core.summaries import summarise
-    from pystrat.io import netcdf
-    from pystrat.models.result import load
+    from pystrat.io.saved import netcdf
+    from pystrat.models.results.result import load
 
     result = load(fit)
     derived = DERIVED if hasattr(result, "contributions") else ()

@@ -78,7 +78,7 @@ def command(
 
     Reading options such as --where apply to CASES, or without them to the first other counts.
     """
-    from pystrat.models.general.names import ARGUMENTS
+    from pystrat.models.compartmental.names import ARGUMENTS
 
     given = {"admissions": admissions, "deaths": deaths, "vaccinations": vaccinations}
     streams = {name: path for name, path in given.items() if path}
@@ -142,7 +142,7 @@ def command(
         with fit_folder(output) as folder:
             result.save(folder / "fit.nc")
     else:
-        from pystrat.report.html import model_name
+        from pystrat.report.pages.html import model_name
 
         files = list(request.cases or request.streams.values())
         named = (

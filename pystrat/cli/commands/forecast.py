@@ -63,8 +63,9 @@ def command(
     if plots:
         from pystrat.core.files import write_figure
         from pystrat.core.folders import replacing
-        from pystrat.models.forecast import TARGETS
-        from pystrat.report import html, plots_forecast
+        from pystrat.models.results.forecast import TARGETS
+        from pystrat.report.figures import forecast as plots_forecast
+        from pystrat.report.pages import html
 
         with replacing(plots, [f"forecast_{name}.png" for name in TARGETS]) as folder:
             for name in forecast.streams:

@@ -123,7 +123,7 @@ def command(
         engine=engine,
     )
     if output:
-        from pystrat.report import files_immunity
+        from pystrat.report.folders import immunity as files_immunity
 
         with fit_folder(output) as folder:
             fit.save(folder / "fit.nc")

@@ -31,8 +31,8 @@ def command(
     if equations and stan:
         raise InputError("--equations and --stan both print. Ask for one at a time.")
 
-    from pystrat.models.general.model import Model
-    from pystrat.models.result import load
+    from pystrat.models.compartmental.model import Model
+    from pystrat.models.results.result import load
 
     definition = None
     if model.endswith(".nc"):

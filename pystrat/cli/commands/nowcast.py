@@ -46,7 +46,7 @@ def command(
     from pystrat.io.triangles import read_triangle
     from pystrat.models.statistical.nowcast import nowcast
     from pystrat.models.statistical.sampling import SAMPLER
-    from pystrat.report.html import write_report
+    from pystrat.report.pages.html import write_report
 
     stated = submitting.task_ids(task, hub)
     if output:

@@ -25,7 +25,7 @@ def _opened(path: Path) -> tuple[str, Any]:
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: not a calibration's ranks ({error}). Give a saved result.") from error
-    from pystrat.models.result import load
+    from pystrat.models.results.result import load
 
     result = load(path / "fit.nc" if path.is_dir() else path)
     return result.attrs["model"], result

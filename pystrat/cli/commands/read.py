@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Show a table as pystrat understands it, as CSV: week,age,count."""
     from pystrat.io import tidy
-    from pystrat.io.contact_files import read_contacts
+    from pystrat.io.contacts.files import read_contacts
     from pystrat.io.counts import read_counts
     from pystrat.io.explain import read_any
     from pystrat.io.population import read_population

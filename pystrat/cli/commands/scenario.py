@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Run a scenario and its baseline on the same draws, and print totals and differences as CSV."""
     from pystrat.core.files import csv_text, write_csv
-    from pystrat.models.result import load
+    from pystrat.models.results.result import load
 
     loaded = load(fit)
     if not hasattr(loaded, "scenario"):
@@ -30,7 +30,7 @@ def command(
     table = result.table()
     if output:
         from pystrat.core.files import write_figure
-        from pystrat.report import plots_scenario
+        from pystrat.report.figures import scenario as plots_scenario
 
         with replacing(output) as folder:
             result.save(folder / "scenario.nc")

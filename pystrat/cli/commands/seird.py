@@ -58,7 +58,7 @@ def command(
     """Fit the SEIRD model by age and sex (Doerre and Doblhammer 2020), and print its estimates as CSV."""
     from pystrat.core.files import csv_text, require_folder, write_csv, write_figure
     from pystrat.models.seird import SEIRD
-    from pystrat.report import plots_seird
+    from pystrat.report.figures import seird as plots_seird
 
     texts = {
         "exposed_days": exposed_days,

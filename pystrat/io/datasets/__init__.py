@@ -4,11 +4,11 @@ Files are downloaded on first use, checked against their hashes and kept in the 
 ``PYSTRAT_DATA`` names a folder, they are read from there. Every result has ``attrs["credit"]``.
 """
 
-from pystrat.io import registry as registry
 from pystrat.io.datasets.studies import boarding_school, polymod, schools, serosurveys, variants
 from pystrat.io.datasets.surveillance import admissions, berlin, cases, daily, deaths, doses, population
-from pystrat.io.registry import credit, files, path
-from pystrat.io.world import synthetic_contacts, world_population
+from pystrat.io.downloads import registry as registry
+from pystrat.io.downloads.registry import credit, files, path
+from pystrat.io.downloads.world import synthetic_contacts, world_population
 
 __all__ = [
     "admissions",

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from pystrat.core import ages, weeks
+from pystrat.io.downloads.registry import credit, path
 from pystrat.io.reader import containers
-from pystrat.io.registry import credit, path
 from pystrat.io.tables import numbers, read_table
 
 

@@ -12,11 +12,11 @@ from pystrat.core import weeks
 from pystrat.core.errors import unknown
 from pystrat.core.files import write_whole
 from pystrat.io.counts import read_counts
+from pystrat.io.downloads.registry import cache, credit, files, path, supplied
 from pystrat.io.population import STATES, read_population, state_code
 from pystrat.io.reader import containers
 from pystrat.io.reader.options import names
 from pystrat.io.reader.words import fold
-from pystrat.io.registry import cache, credit, files, path, supplied
 
 Ages = Sequence[int] | None
 By = str | Sequence[str] | None

@@ -21,7 +21,7 @@ from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
 from pystrat.core.weeks import WeekLike
 from pystrat.io.counts import appended, read_counts, stated_total
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.reader.options import some
 from pystrat.io.source import Source, unwrap
 from pystrat.io.tables import read_table

@@ -12,7 +12,7 @@ from pystrat.core import ages as age_bands
 from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
 from pystrat.io import tables
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.reader import age_labels, time_labels, words
 from pystrat.io.reader.options import pair, some
 from pystrat.io.reader.timeline import VINTAGE

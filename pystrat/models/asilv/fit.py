@@ -6,9 +6,9 @@ from scipy import optimize
 
 from pystrat.core.errors import InputError
 from pystrat.engine import Sampler, sample
-from pystrat.models import series
 from pystrat.models.asilv import curves
-from pystrat.models.result import Result, labelled, sample_stats
+from pystrat.models.data import series
+from pystrat.models.results.result import Result, labelled, sample_stats
 
 
 class ASILVFit(Result):

@@ -15,12 +15,12 @@ from pystrat.core.errors import InputError, notice
 from pystrat.core.showing import brief
 from pystrat.engine import Sampler, choose_seed
 from pystrat.io import tables
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.population import read_population
 from pystrat.io.source import Source
-from pystrat.models import series
 from pystrat.models.asilv import curves
 from pystrat.models.asilv import fit as fitting
+from pystrat.models.data import series
 
 When = weeks.WeekLike | int
 

@@ -9,7 +9,7 @@ from pystrat.io.population import state_code
 from pystrat.io.reader import words
 from pystrat.io.reader.options import some
 from pystrat.io.source import Source, unwrap
-from pystrat.models import series
+from pystrat.models.data import series
 
 # What each input needs: its label in our tables, and its code in RKI's column Impfschutz.
 _WANTED = {"vaccinations": ("complete", "2"), "boosters": ("booster", "3")}

@@ -11,7 +11,7 @@ import xarray as xr
 from pystrat.core.errors import InputError, unknown
 from pystrat.models.immunity import dynamics, ratios
 from pystrat.models.immunity.settings import aggregates, check_range
-from pystrat.models.result import Result
+from pystrat.models.results.result import Result
 
 By = str | Sequence[str]
 STRATA = ("region", "age")

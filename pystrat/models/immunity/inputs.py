@@ -11,10 +11,10 @@ import xarray as xr
 from pystrat.core import ages as age_bands
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice, unknown
-from pystrat.io.evidence import Rows
+from pystrat.io.evidence.rows import Rows
 from pystrat.io.population import STATES, place, read_population, state_code
 from pystrat.io.source import unwrap
-from pystrat.models import series
+from pystrat.models.data import series
 from pystrat.models.immunity import dose_files, flows
 
 _REGION_AXES = ("region", "state")

@@ -13,11 +13,11 @@ from pystrat.core.errors import InputError, notice, unknown
 from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
-from pystrat.models import diagnostics
+from pystrat.inference import diagnostics
 from pystrat.models.immunity import dynamics, inputs, ratios, surveys
 from pystrat.models.immunity.fit import STRATA, ImmunityFit
 from pystrat.models.immunity.settings import WANING, Stages, check_range
-from pystrat.models.result import load
+from pystrat.models.results.result import load
 
 MODELS = ("simple", "full", "waning")
 

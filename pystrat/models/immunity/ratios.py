@@ -11,7 +11,7 @@ from scipy import special
 from pystrat.core import ages
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 
 
 def gamma(mean: float, sd: float) -> tuple[float, float]:

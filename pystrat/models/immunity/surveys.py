@@ -12,10 +12,10 @@ from pystrat.core import ages
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice
 from pystrat.engine import Sampler, sample
-from pystrat.io.evidence import Rows
-from pystrat.io.serology import read_serology
+from pystrat.io.evidence.rows import Rows
+from pystrat.io.evidence.serology import read_serology
 from pystrat.models.immunity import dynamics, ratios
-from pystrat.models.result import labelled, sample_stats
+from pystrat.models.results.result import labelled, sample_stats
 
 _COUNTS = ("tested", "positive", "sensitivity", "specificity")
 _GRID_POINTS = 64

@@ -6,12 +6,12 @@ import xarray as xr
 from pystrat.core.errors import InputError
 from pystrat.engine import Run, Sampler
 from pystrat.engine.types import Arrays
-from pystrat.models.constant import program
-from pystrat.models.epidemic import accuracy
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.epidemic.running import Paths, flat, run
-from pystrat.models.general import fitting, sampling
-from pystrat.models.inputs import guesses
+from pystrat.models.compartmental import fitting, sampling
+from pystrat.models.compartmental.constant import program
+from pystrat.models.compartmental.dynamics import accuracy
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.running import Paths, flat, run
+from pystrat.models.compartmental.inputs import guesses
 from pystrat.models.seird import layer
 
 

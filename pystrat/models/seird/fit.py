@@ -12,11 +12,11 @@ from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError
 from pystrat.core.files import PathLike
 from pystrat.core.weeks import WeekLike
-from pystrat.io.store import Groups
-from pystrat.models.epidemic.levers import paired
-from pystrat.models.epidemic.running import flat
-from pystrat.models.result import Result, thin
-from pystrat.models.scenario import Scenario, ScenarioResult
+from pystrat.io.saved.store import Groups
+from pystrat.models.compartmental.derived.levers import paired
+from pystrat.models.compartmental.dynamics.running import flat
+from pystrat.models.results.result import Result, thin
+from pystrat.models.results.scenario import Scenario, ScenarioResult
 from pystrat.models.seird import groups, layer
 
 

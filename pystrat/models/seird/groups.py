@@ -12,7 +12,7 @@ import xarray as xr
 from pystrat.core import ages as age_bands
 from pystrat.core.errors import InputError
 from pystrat.core.resources import DATA
-from pystrat.io.contacts import contact_matrix, setting_shares
+from pystrat.io.contacts.matrices import contact_matrix, setting_shares
 from pystrat.io.population import read_population
 
 Range = float | tuple[float, float]

@@ -10,11 +10,12 @@ import xarray as xr
 
 from pystrat.compartments.files import read_model
 from pystrat.engine.types import Arrays
-from pystrat.models.epidemic import accuracy, scenarios, transmission
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.epidemic.priors import Priors
-from pystrat.models.epidemic.running import Paths, flat, run
-from pystrat.models.scenario import Change
+from pystrat.models.compartmental.derived import scenarios
+from pystrat.models.compartmental.dynamics import accuracy, transmission
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.dynamics.running import Paths, flat, run
+from pystrat.models.results.scenario import Change
 
 COURSE = ("exposed_days", "infectious_days", "manifestation_index", "compliance")
 SEVERITY = ("hospitalised_share", "icu_share", "fatality")

@@ -16,11 +16,11 @@ from pystrat.core.errors import InputError, unknown
 from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
-from pystrat.models import counts, series
-from pystrat.models.epidemic import transmission
-from pystrat.models.epidemic.priors import Priors
-from pystrat.models.general import fitting
-from pystrat.models.result import labelled
+from pystrat.models.compartmental import fitting
+from pystrat.models.compartmental.dynamics import transmission
+from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.data import counts, series
+from pystrat.models.results.result import labelled
 from pystrat.models.seird import estimation, groups, layer
 from pystrat.models.seird.fit import SEIRDFit
 from pystrat.models.seird.groups import Range

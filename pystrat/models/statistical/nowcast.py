@@ -14,12 +14,12 @@ from pystrat.core.errors import InputError, notice
 from pystrat.core.summaries import summarise
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
-from pystrat.io.store import Groups
+from pystrat.io.saved.store import Groups
 from pystrat.io.triangles import Triangle, is_triangle, read_triangle
 from pystrat.io.triangles.triangle import RECENT_WEEKS
-from pystrat.models import history
-from pystrat.models.forecast import Forecast, with_total
-from pystrat.models.result import labelled
+from pystrat.models.data import history
+from pystrat.models.results.forecast import Forecast, with_total
+from pystrat.models.results.result import labelled
 from pystrat.models.statistical import sampling
 
 _PRIOR = {

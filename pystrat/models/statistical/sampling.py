@@ -11,8 +11,8 @@ from pystrat import engine
 from pystrat.engine import Run, Sampler
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
-from pystrat.models import diagnostics
-from pystrat.models.result import Result, labelled, sample_stats
+from pystrat.inference import diagnostics
+from pystrat.models.results.result import Result, labelled, sample_stats
 
 Prior = Mapping[str, tuple[float, float]]
 """Each parameter's mean and sd on the whole real line, in the program's order."""

@@ -11,9 +11,9 @@ from scipy import special
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError
 from pystrat.engine import Run, Sampler
-from pystrat.models.forecast import Forecast, checked
-from pystrat.models.history import by_age
-from pystrat.models.result import labelled
+from pystrat.models.data.history import by_age
+from pystrat.models.results.forecast import Forecast, checked
+from pystrat.models.results.result import labelled
 from pystrat.models.statistical import sampling, season
 
 LEAST_WEEKS = 6

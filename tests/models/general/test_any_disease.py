@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import pystrat as ps
-from pystrat.models.epidemic import accuracy
-from pystrat.models.general import sampling
+from pystrat.models.compartmental import sampling
+from pystrat.models.compartmental.dynamics import accuracy
 from tests.support import diseases, epidemics
 from tests.support import monte_carlo as mc
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pystrat as ps
-from pystrat.report.findings import findings
+from pystrat.report.pages.findings import findings
 from tests.support import epidemics
 
 WAVE = np.array([60, 130, 290, 610, 1200, 2100, 3200, 4100, 4400, 3900, 2900, 1900, 1100, 620, 330, 170])

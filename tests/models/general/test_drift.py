@@ -7,11 +7,11 @@ from scipy import stats
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.models.drifting import program
-from pystrat.models.epidemic import drift
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.general import sampling
-from pystrat.models.result import labelled
+from pystrat.models.compartmental import sampling
+from pystrat.models.compartmental.drifting import program
+from pystrat.models.compartmental.dynamics import drift
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.results.result import labelled
 from tests.support import epidemics, programs
 from tests.support import monte_carlo as mc
 

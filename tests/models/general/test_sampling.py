@@ -6,8 +6,9 @@ import pytest
 import pystrat as ps
 from pystrat import engine
 from pystrat.engine.types import Tuning
-from pystrat.models.general import lengthening, sampling
-from pystrat.models.result import labelled
+from pystrat.inference import run_length as lengthening
+from pystrat.models.compartmental import sampling
+from pystrat.models.results.result import labelled
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pystrat as ps
-from pystrat.models.epidemic import accuracy, observation, running
-from pystrat.models.epidemic.described import Epidemic
+from pystrat.models.compartmental.dynamics import accuracy, running
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.observations import observation
 from tests.support import epidemics
 
 SEED = [20.0, 70.0, 15.0]

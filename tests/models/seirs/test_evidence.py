@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pystrat.io.serology import read_serology
-from pystrat.models.epidemic import learning, surveys
+from pystrat.io.evidence.serology import read_serology
+from pystrat.models.compartmental.derived import learning
+from pystrat.models.compartmental.observations import surveys
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 

@@ -8,11 +8,12 @@ from scipy import stats
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.models.chains import rhat_and_ess
-from pystrat.models.drifting import prior, program
-from pystrat.models.epidemic import drift, observation
-from pystrat.models.general import sampling
-from pystrat.models.inputs import settings
+from pystrat.inference.chains import rhat_and_ess
+from pystrat.models.compartmental import sampling
+from pystrat.models.compartmental.drifting import prior, program
+from pystrat.models.compartmental.dynamics import drift
+from pystrat.models.compartmental.inputs import settings
+from pystrat.models.compartmental.observations import observation
 from tests.support import epidemics, programs
 from tests.support import monte_carlo as mc
 

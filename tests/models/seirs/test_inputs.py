@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pystrat as ps
-from pystrat.models.epidemic import ascertainment
+from pystrat.models.compartmental.observations import ascertainment
 from tests.support import epidemics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")

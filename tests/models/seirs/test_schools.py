@@ -4,9 +4,9 @@ import pytest
 import xarray as xr
 
 import pystrat as ps
-from pystrat.models.epidemic import running
-from pystrat.models.epidemic.described import Epidemic
-from pystrat.models.result import labelled
+from pystrat.models.compartmental.dynamics import running
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.results.result import labelled
 from tests.support import epidemics, programs
 from tests.support import monte_carlo as mc
 

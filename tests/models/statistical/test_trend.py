@@ -9,7 +9,7 @@ from scipy import stats
 import pystrat as ps
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
-from pystrat.models.result import labelled
+from pystrat.models.results.result import labelled
 from pystrat.models.statistical import pool, season, trend
 from tests.support import epidemics, reports
 from tests.support import monte_carlo as mc

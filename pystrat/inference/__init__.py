@@ -1,0 +1,1 @@
+"""What makes MCMC efficient and trustworthy, whatever the model."""

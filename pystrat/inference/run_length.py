@@ -1,0 +1,110 @@
+"""Let chains go on until their draws pass the checks with a margin."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pystrat.engine import Run
+from pystrat.engine.types import Arrays, Tuning
+from pystrat.inference import diagnostics
+
+KEPT = 2400  # Of all chains together. With fewer, some element would miss the check of R-hat by chance.
+# The least ESS and the largest R-hat to aim at, and what will do once twice as many draws were made as are kept.
+_AIM, _ENOUGH = (1050, 1.009), (2 * diagnostics.ESS_LIMIT, diagnostics.RHAT_LIMIT)
+_AGREED = 1.03  # Beyond this R-hat a chain may be stuck, and a new start helps more than more draws.
+_FASTEST = 2.5  # No coordinate is moved more than so many times as fast as the rest,
+_LONGEST_STEP = 0.65  # nor further than so many of its sds in a leapfrog step.
+
+
+def tuning(run: Run, points: np.ndarray, *, hasten: bool) -> Tuning:
+    """Tune the sampler by all chains' points (chain, draw, value) so far.
+
+    With ``hasten``, the few coordinates that mix far more slowly than the rest are moved faster. Typically they
+    decide whether a week was a jump or an odd report.
+    """
+    centred = points - points.mean(axis=(0, 1))
+    variances = (centred**2).mean(axis=(0, 1)) + 1e-12
+    step, speed = float(np.median(run.stats["step_size"][:, 0])), np.ones(len(variances))
+    if hasten:
+        likeness = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / variances
+        times = (1 + likeness) / np.maximum(1 - likeness, 1e-3)
+        speed = np.clip(1.5 * times / np.median(times) - 1, 1, np.clip(_LONGEST_STEP / step, 1, _FASTEST))
+    # The integrator's error grows with the fourth power of each coordinate's step.
+    return Tuning(step / float(np.mean(speed**4)) ** 0.25, variances * speed**2)
+
+
+def length(run: Run) -> int:
+    """Count each chain's draws."""
+    return run.stats["lp"].shape[1]
+
+
+def _joined(run: Run, more: Run) -> Run:
+    def both(first: Arrays, second: Arrays) -> Arrays:
+        return {name: np.concatenate([values, second[name]], axis=1) for name, values in first.items()}
+
+    return dataclasses.replace(
+        run,
+        variables=both(run.variables, more.variables),
+        stats=both(run.stats, more.stats),
+        seconds=run.seconds + more.seconds,
+        leapfrogs=run.leapfrogs + more.leapfrogs,
+    )
+
+
+def thinned(run: Run, draws: int) -> Run:
+    """Keep so many draws of each chain, evenly spaced. One counts as divergent if any that it stands for was."""
+    if length(run) <= draws:
+        return run
+    kept = np.arange(draws) * length(run) // draws
+    stats = {name: values[:, kept] for name, values in run.stats.items()}
+    stats["diverging"] = np.logical_or.reduceat(run.stats["diverging"], kept, axis=1)
+    return dataclasses.replace(
+        run, variables={name: values[:, kept] for name, values in run.variables.items()}, stats=stats
+    )
+
+
+def lengthened(
+    run: Run,
+    go_on: Callable[[Run, int, bool], Run],
+    mixing: Callable[[Run], tuple[float, float]],
+    *,
+    keep: int,
+    most: int,
+    hasten: bool,
+    may_give_up: bool,
+    may_diverge: bool,
+) -> tuple[Run, bool]:
+    """Add to a run; return it whole, and whether its chains have mixed too slowly.
+
+    Parameters
+    ----------
+    go_on, mixing
+        Give so many more draws of each chain, hastened or not; give a run's least ESS and largest R-hat.
+    keep, most
+        The draws of each chain that will be kept, and the most to make.
+    hasten
+        Whether to try hastening. A slow coordinate may also be a stiff one, which the longer steps make diverge: then
+        those draws are made again, and all later ones, without it.
+    may_give_up, may_diverge
+        Whether to stop as soon as ``most`` seem too few; whether to go on after a divergence.
+    """
+    wanted = keep
+    while may_diverge or not run.stats["diverging"].any():
+        if wanted > length(run):
+            more = go_on(run, wanted - length(run), hasten)
+            if hasten and more.stats["diverging"].any():
+                hasten = False
+            else:
+                run = _joined(run, more)
+            continue
+        ess, rhat = mixing(thinned(run, keep))
+        least, largest = _AIM if wanted < 2 * keep else _ENOUGH
+        if ess >= least and not rhat > largest:
+            break
+        needed = wanted * max(1.1 * least / max(ess, 1), 1.25)
+        if wanted >= most or (may_give_up and (needed > most or rhat > _AGREED)):
+            return run, True
+        wanted = min(math.ceil(needed), 4 * wanted, most)
+    return run, False

@@ -1,0 +1,1 @@
+"""Contact matrices: from files, from surveys and by country."""

@@ -1,0 +1,1 @@
+"""Public files that are downloaded on first use."""

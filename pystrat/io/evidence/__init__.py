@@ -1,0 +1,1 @@
+"""Tables of evidence beside the counts: serosurveys, ascertainment and schools."""

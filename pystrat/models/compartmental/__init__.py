@@ -1,0 +1,1 @@
+"""Compartment models of any disease: ``Model`` and ``Fit``."""

@@ -1,0 +1,1 @@
+"""What follows from a fit: outcomes, forecasts and scenarios."""

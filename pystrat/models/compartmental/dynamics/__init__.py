@@ -1,0 +1,1 @@
+"""Run a compartment model for given draws of its parameters."""

@@ -1,0 +1,123 @@
+"""Choose the integrator's steps, and check them against an adaptive solver."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import integrate
+
+from pystrat.compartments.system import Measure
+from pystrat.core.errors import InputError
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.running import Paths, drawn_contacts, run
+
+TOLERANCE = 0.01  # Of the infections of any age in any period.
+_AIM = 0.002
+MOST_STEPS_A_DAY = 48
+
+
+def fewest_steps(epidemic: Epidemic, rates: np.ndarray | None = None) -> int:
+    """Return the steps a period that put about one into the shortest stage of any stay."""
+    system, stays = epidemic.system, epidemic.system.of_kind("stay")
+    leaving = (epidemic.rates if rates is None else rates)[..., stays] @ np.eye(system.size)[
+        system.source[stays]
+    ]
+    stages = epidemic.days * leaving.max()
+    return min(max(math.ceil(max(stages / 1.3, min(stages, 3)) - 1e-9), 1), MOST_STEPS_A_DAY * epidemic.days)
+
+
+def _error(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """Return the largest relative error; a hundredth of a person, or a millionth of the peak, counts as none."""
+    with np.errstate(all="ignore"):
+        floor = np.maximum(1e-6 * np.abs(theirs).max(axis=-2, keepdims=True), 0.01)
+        errors = np.abs(ours - theirs) / (np.abs(theirs) + floor)
+    return float(errors.max()) if np.isfinite(errors).all() else math.inf
+
+
+def hardest(epidemic: Epidemic, paths: Paths) -> list[int]:
+    """Pick the first draw, and those with the highest scaling, the highest in sum and the shortest stay."""
+    by_draw = paths.plan.reshape(len(paths), -1)
+    picks = {0, int(by_draw.max(axis=1).argmax()), int(by_draw.sum(axis=1).argmax())}
+    picks.add(int((paths.plan.max(axis=2) + np.log1p(paths.school_scaling)).max(axis=1).argmax()))
+    rates = epidemic.system.edge_rates(epidemic.values_with(paths.numbers))
+    drawn = [
+        rates[e] for e in epidemic.system.of_kind("stay") if np.ndim(rates[e]) == 3 and len(rates[e]) > 1
+    ]
+    if drawn:
+        picks.add(int(np.max([rate.max(axis=(1, 2)) for rate in drawn], axis=0).argmax()))
+    return sorted(picks)
+
+
+def enough_steps(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure] = (), least: int = 0) -> int:
+    """Raise the steps until doubling them changes neither the infections nor ``measures`` of the hardest draws."""
+    paths, measures = paths[hardest(epidemic, paths)], [epidemic.system.infections(), *measures]
+    steps = least or int(epidemic.constant.attrs["steps"])
+    most = MOST_STEPS_A_DAY * epidemic.days
+    while True:
+        error = _error(*(run(epidemic, paths, measures, count) for count in (steps, 2 * steps)))
+        if error < _AIM or (steps == most and error < TOLERANCE):
+            return steps
+        if steps == most:
+            raise InputError(
+                "the epidemic infects nearly everyone within hours, too fast to follow. "
+                "Use a lower transmission, or longer stays."
+            )
+        # The error falls with the fourth power of the steps, once they are enough to be stable.
+        steps = min(math.ceil(steps * min((error / _AIM) ** 0.25, 2)), most)
+
+
+def stable_run(
+    epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], steps: int | None
+) -> np.ndarray:
+    """Run all draws, and again with more steps any that :func:`hardest` missed and that ran out of bounds."""
+    steps, most = steps or int(epidemic.constant.attrs["steps"]), MOST_STEPS_A_DAY * epidemic.days
+    found = run(epidemic, paths, measures, steps)
+    while (
+        steps < most
+        and (wild := np.flatnonzero(~((found > -1e-3) & (found < 1e15)).all(axis=(0, 2, 3)))).size
+    ):
+        steps = min(2 * steps, most)
+        found[:, wild] = run(epidemic, paths[wild], measures, steps)
+    return found
+
+
+def adaptive_infections(epidemic: Epidemic, paths: Paths) -> np.ndarray:
+    """Return some draws' infections (draw, time, stratum) by SciPy's adaptive solver."""
+    system, strata = epidemic.system, epidemic.strata
+    routes, spreading, places = system.of_kind("route"), system.of_kind("spread"), np.eye(system.size)
+    force = np.eye(len(system.forces))
+    spreads = force[[system.edges[edge].owner for edge in spreading]]
+    drives = force[[system.force_of[system.edges[edge].owner] for edge in routes]].T
+    effect = np.c_[places[system.target] - places[system.source], np.isin(range(len(system.edges)), routes)]
+    rates = (epidemic.rates_with(paths.numbers) + epidemic.dose_rates[None])[:, :, strata.age]
+    contacts, imported = (
+        drawn_contacts(epidemic, paths)[0],
+        paths.imports[:, None, None] * epidemic.import_force,
+    )
+
+    def change(_: float, flat: np.ndarray, rate: np.ndarray, transmission: np.ndarray) -> np.ndarray:
+        flow = flat.reshape(len(paths), len(strata.age), -1)[..., system.source] * rate
+        flow[..., routes] *= transmission @ (flow[..., spreading] @ spreads @ drives) + imported
+        return (flow @ effect).ravel()
+
+    people, found = paths.start[:, strata.age] * strata.share[:, None], []
+    for time in range(len(epidemic.times)):
+        transmission = np.exp(paths.plan[:, time, strata.age, None]) * contacts[:, time]
+        state = np.pad(people, ((0, 0), (0, 0), (0, 1)))
+        options = {"args": (rates[:, time], transmission), "rtol": 1e-6, "atol": 1e-9}
+        state = (
+            integrate.solve_ivp(change, (0, epidemic.days), state.ravel(), **options)
+            .y[:, -1]
+            .reshape(state.shape)
+        )
+        people = state[..., :-1]
+        found.append(state[..., -1])
+    return np.stack(found, axis=1)
+
+
+def error(epidemic: Epidemic, paths: Paths) -> float:
+    """Return the largest error in the infections of the hardest draws, against the adaptive solver."""
+    paths = paths[hardest(epidemic, paths)]
+    return _error(
+        run(epidemic, paths, [epidemic.system.infections()])[0], adaptive_infections(epidemic, paths)
+    )

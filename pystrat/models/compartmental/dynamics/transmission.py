@@ -1,0 +1,137 @@
+"""Who infects whom: reproduction numbers, forces of infection and contributions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pystrat import engine
+from pystrat.compartments.system import Measure
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.running import Paths, at_start, drawn_contacts, run
+
+_CELLS = 500_000  # Draws are taken so many at a time that an array of their pairs has about this size.
+_FAST = 0.05  # If a period infects this share of an age, its infectors are worked out step by step.
+
+
+def pools(epidemic: Epidemic) -> list[Measure]:
+    """Measure the people whom each route can infect."""
+    return [epidemic.system.stock([route.source]) for route in epidemic.model.routes]
+
+
+def pool_response(epidemic: Epidemic) -> np.ndarray:
+    """Return by how much one infection has lowered the pool (age, lag) by the end of its period and of later ones."""
+    weights, route, periods = epidemic.susceptibility, epidemic.first_routes[0], len(epidemic.times)
+    total = np.zeros((len(weights), periods))
+    for state in np.flatnonzero(weights.any(axis=0)).tolist():
+        total -= weights[:, [state]] * epidemic.course.response(
+            epidemic.rates, Measure(states=(state,)), route, epidemic.days, periods
+        )
+    return total
+
+
+def most_depleted(epidemic: Epidemic, infections: np.ndarray) -> np.ndarray:
+    """Return the largest share of each age's pool that these infections (time, age) would have used up at once."""
+    shares = infections / np.maximum((epidemic.susceptibility * epidemic.background).sum(axis=1), 1e-9)
+    pairs = zip(shares.T, pool_response(epidemic), strict=True)
+    return np.array([np.convolve(share, lasting)[: len(share)].max() for share, lasting in pairs])
+
+
+def _radius(epidemic: Epidemic, paths: Paths, at_risk: np.ndarray) -> np.ndarray:
+    """Return the next-generation matrix's dominant eigenvalue, given the pools (route, draw, time, stratum)."""
+    system, ages, times = epidemic.system, epidemic.strata.age, slice(at_risk.shape[2])
+    rates, contacts = epidemic.rates_with(paths.numbers), drawn_contacts(epidemic, paths, times)[0]
+    forces = range(len(system.forces))
+    days = [epidemic.course.total(rates, Measure(tuple(system.of_kind("spread", [f])))) for f in forces]
+    # The infectious days of each force that one unit of each force brings about in each stratum.
+    gain = np.zeros((len(forces), len(forces), *at_risk.shape[1:]))
+    for route, pool in enumerate(at_risk):
+        risk = np.exp(paths.plan[:, times]) * rates[..., system.of_kind("route", [route])[0]]
+        for force in forces:
+            gain[force, system.force_of[route]] += (
+                np.maximum(pool, 0) * (risk * days[force][..., route])[..., ages]
+            )
+    if len(forces) == 1 and np.allclose(contacts[0], contacts[0].swapaxes(1, 2), rtol=1e-9, atol=0):
+        root = np.sqrt(gain[0, 0])
+        return np.linalg.eigvalsh(root[..., None] * contacts * root[..., None, :])[..., -1]
+    blocks = np.block([[part[..., None] * contacts for part in row] for row in gain])
+    return np.linalg.eigvals(blocks).real.max(axis=-1)
+
+
+def _chunk(epidemic: Epidemic, parts: int = 1) -> int:
+    return max(_CELLS // (parts * epidemic.contacts[0].size * len(epidemic.system.forces) ** 2), 1)
+
+
+def rt(epidemic: Epidemic, paths: Paths, at_end: Sequence[np.ndarray]) -> np.ndarray:
+    """Return Rt (draw, time) in the middle of each period, given the :func:`pools` at its end."""
+    pairs = zip(pools(epidemic), at_end, strict=True)
+    middle = np.array([(at_start(epidemic, paths, pool, end) + end) / 2 for pool, end in pairs])
+    return np.concatenate(
+        engine.shared_out(
+            lambda some: _radius(epidemic, paths[some], middle[:, some]), len(paths), _chunk(epidemic)
+        )
+    )
+
+
+def reproduction_number(epidemic: Epidemic, paths: Paths, people: np.ndarray) -> np.ndarray:
+    """Return each draw's reproduction number under its first scaling, among these people (age, state)."""
+    strata = epidemic.strata
+    at_risk = [
+        people[strata.age][:, list(pool.states)].sum(axis=1) * strata.share for pool in pools(epidemic)
+    ]
+    return _radius(epidemic, paths, np.tile(np.array(at_risk)[:, None, None], (1, len(paths), 1, 1)))[:, 0]
+
+
+def unit_scaling(epidemic: Epidemic) -> float:
+    """Return the scaling that, shared by all ages, gives an Rt of 1 at the start."""
+    size = len(epidemic.ages)
+    probe = Paths.seeded(epidemic, np.zeros((1, len(epidemic.times), size)), np.zeros((1, size)))
+    return 1 / max(float(reproduction_number(epidemic, probe, epidemic.background)[0]), 1e-300)
+
+
+def _pairs(epidemic: Epidemic, paths: Paths, measured: np.ndarray, parts: int, name: str) -> np.ndarray:
+    """Return one quantity (draw, time, infected stratum, infecting stratum) of some draws."""
+    system, strata = epidemic.system, epidemic.strata
+    infections, days = measured.reshape(2, len(system.forces), len(paths), len(epidemic.times), parts, -1)
+    contacts, school = (part[:, :, None] for part in drawn_contacts(epidemic, paths))
+    scaling = np.exp(paths.plan)[:, :, None, strata.age, None]
+    # Those infected abroad met their infectors as they meet people at home.
+    met = contacts * (epidemic.population[strata.age] * strata.share) + 1e-300
+    abroad = met / met.sum(axis=-1, keepdims=True) * epidemic.days / parts
+    abroad = abroad * (paths.imports * epidemic.import_force)[:, None, None, None, None]
+    rates, total = epidemic.rates_with(paths.numbers), np.zeros(())
+    for force, (infected, infectious) in enumerate(zip(infections, days, strict=True)):
+        hazard = scaling * contacts * infectious[..., None, :] + abroad
+        part = scaling * school * infectious[..., None, :] if name.startswith("school") else hazard
+        if name.endswith("force"):
+            routes = [route for route in epidemic.first_routes if system.force_of[route] == force]
+            level = rates[..., [system.of_kind("route", [route])[0] for route in routes]].sum(axis=-1)
+            total = total + part.sum(axis=2) * level[..., strata.age, None] / epidemic.days
+        else:
+            total = total + (part * (infected / (hazard.sum(axis=-1) + 1e-300))[..., None]).sum(axis=2)
+    return total
+
+
+def by_infector(epidemic: Epidemic, draws: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the ``contributions`` or the ``force`` by time, infected and infector.
+
+    ``school_contributions`` and ``school_force`` are the parts of them that contacts at school make up.
+    """
+    system, strata, paths = epidemic.system, epidemic.strata, Paths.of(epidemic, draws)
+    forces = range(len(system.forces))
+    measures = [system.infections([r for r, own in enumerate(system.force_of) if own == f]) for f in forces]
+    measures += [Measure(tuple(system.of_kind("spread", [force]))) for force in forces]
+    pool = (epidemic.susceptibility * epidemic.background).sum(axis=1)
+    fast = name.endswith("contributions") and bool((draws["infections"].values > _FAST * pool).any())
+    parts = int(epidemic.constant.attrs["steps"]) if fast else 1
+    # Rates are averaged over those whom they concern; counts are summed.
+    weight = {"force": strata.share, "school_force": strata.in_school}.get(name, 1.0)
+    found = np.empty((len(paths), len(epidemic.times), *[len(epidemic.ages)] * 2))
+    measured = run(epidemic, paths, measures, parts=parts)
+
+    def fill(some: slice) -> None:
+        pairs = _pairs(epidemic, paths[some], measured[:, some], parts, name)
+        found[some] = strata.merge(strata.merge(pairs, 3), 2, weight)
+
+    engine.shared_out(fill, len(paths), _chunk(epidemic, parts))
+    return epidemic.label(found, draws, infected=epidemic.ages, infector=epidemic.ages).rename(name)

@@ -1,0 +1,292 @@
+"""The result of fitting a compartment model."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pystrat.core import weeks as calendar
+from pystrat.core.errors import InputError
+from pystrat.core.files import PathLike
+from pystrat.core.weeks import WeekLike
+from pystrat.io.saved.store import Groups
+from pystrat.models.compartmental import fitting, forecasting, migration
+from pystrat.models.compartmental.derived import learning, outcomes
+from pystrat.models.compartmental.derived.scenarios import run_scenario
+from pystrat.models.compartmental.drifting import sources
+from pystrat.models.compartmental.dynamics import transmission
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.observations import ascertainment, streams
+from pystrat.models.results.forecast import Forecast
+from pystrat.models.results.result import Result, thin
+from pystrat.models.results.scenario import Scenario, ScenarioResult
+from pystrat.models.statistical import nowcast as nowcasts
+from pystrat.models.statistical.nowcast import Nowcast
+
+Waves = Mapping[str, tuple[WeekLike, WeekLike]]
+
+
+class Fit(Result):
+    """A fitted compartment model. Each quantity is a DataArray with the axes ``chain`` and ``draw`` first.
+
+    The axis of time is ``week``; for a constant transmission fitted to daily counts it is ``date``. The largest
+    quantities (compartments, force of infection, contributions) are not stored but run again from the stored
+    draws, so they are the same for a fit that was saved and loaded.
+    """
+
+    _model = "compartments"
+
+    @classmethod
+    def _opened(cls, groups: Groups, attrs: Mapping[str, Any]) -> "Fit":
+        if "model_file" not in groups["constant_data"].attrs:
+            groups = migration.seirs_from_format_1(groups)
+        return (SEIRSFit if attrs["model"] == SEIRSFit._model else Fit)(groups, attrs)
+
+    @property
+    def _epidemic(self) -> Epidemic:
+        return Epidemic(self._constant)
+
+    @property
+    def streams(self) -> list[str]:
+        """The streams of counts that were fitted."""
+        return streams.names(self._constant)
+
+    def model_file(self) -> str:
+        """The text of the model file, with the parameters as they were set."""
+        return str(self._constant.attrs["model_file"])
+
+    def _cases(self, name: str) -> xr.DataArray:
+        if not ascertainment.has_cases(self._constant):
+            raise InputError(f"this fit has no cases, and so no {name}. It has: {', '.join(self.posterior)}.")  # type: ignore[arg-type]
+        return self.posterior[name]
+
+    def scaling(self) -> xr.DataArray:
+        """Risk of infection per contact with an infectious person, by week and age.
+
+        Where infections are few it includes the factor ``chance`` of the posterior, which Rt leaves out.
+        """
+        return self.posterior["scaling"]
+
+    def ascertainment(self) -> xr.DataArray:
+        """Infections per reported case, by period and age."""
+        return self._cases("ascertainment")
+
+    def infections(self) -> xr.DataArray:
+        """New infections, reported or not, by week and age."""
+        return self.posterior["infections"]
+
+    def expected_cases(self) -> xr.DataArray:
+        """Expected reported cases, by week and age, without the noise and weekly effect of reporting."""
+        return self._cases("expected_cases")
+
+    def rt(self) -> xr.DataArray:
+        """The dominant eigenvalue of the next-generation matrix in the middle of each week.
+
+        Where :meth:`rt_known` is false, the draws show little but the prior.
+        """
+        return self.posterior["rt"]
+
+    def rt_known(self) -> xr.DataArray:
+        """Whether a week and the one before it hold enough counts to learn Rt from."""
+        always = xr.ones_like(self.rt().isel(chain=0, draw=0, drop=True))
+        return (always * self._constant.get("rt_known", 1) > 0).rename("rt_known")
+
+    def summary(self, name: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate one quantity, or with no name the parameters. An Rt that is not known is left empty."""
+        table = super().summary(name, level=level)
+        if name == "rt":
+            table.loc[~self.rt_known().values, ["median", "lower", "upper"]] = np.nan
+        return table
+
+    def uncertainty(self, *, draws: int = 200) -> pd.DataFrame:
+        """The share of the variance of Rt and of who infects whom that each source brings, on the log scale.
+
+        ``counts`` stands for all that was estimated from them, the ascertainment too. At most ``draws`` are used.
+        """
+        if self._constant.attrs["transmission"] != "drifting":
+            raise InputError(
+                "this fit estimates all that is uncertain together, so it has no parts. See its summary."
+            )
+        return sources.shares(self._epidemic, thin(self.posterior, draws), self.rt_known().values)
+
+    def compartments(self) -> xr.DataArray:
+        """People at the end of each week, by week, age and compartment. Stages are added up."""
+        return outcomes.compartments(self._epidemic, self.posterior).rename("compartments")
+
+    def severe_outcomes(self) -> xr.Dataset:
+        """All that the model file observes besides cases, such as ``deaths``, or ``icu`` beds at the week's end."""
+        return outcomes.outcomes(self._epidemic, self.posterior).drop_vars("infections")
+
+    def force_of_infection(self, *, by_infector: bool = False) -> xr.DataArray:
+        """Rate per day at which a susceptible person is infected, as each week's mean.
+
+        By week and age, or with ``by_infector`` by week, infected and infector.
+        """
+        force = transmission.by_infector(self._epidemic, self.posterior, "force").rename("force_of_infection")
+        return force if by_infector else force.sum("infector").rename(infected="age")
+
+    def waves(self) -> dict[str, tuple[str, str]]:
+        """Split the weeks at each trough of the cases that lies at most half as high as the peaks on both sides."""
+        expected, time = self.posterior[f"expected_{self.streams[0]}"], self.rt().dims[-1]
+        weeks = [str(label)[:10] for label in self.posterior[time].values]
+        total = expected.sum("age").median(["chain", "draw"]).values
+        cuts = [0, *(trough + 1 for trough in _troughs(total + 1, 8 if time == "week" else 56)), len(weeks)]
+        return {f"wave {n}": (weeks[a], weeks[b - 1]) for n, (a, b) in enumerate(pairwise(cuts), start=1)}
+
+    def contributions(self, *, waves: Waves | None = None, share: bool = False) -> xr.DataArray:
+        """Who infects whom: infections by week, infected and infector.
+
+        An infection from abroad is put down to the ages that its person meets.
+
+        Parameters
+        ----------
+        waves
+            Names with first and last weeks, such as :meth:`waves` gives. They replace ``week`` by ``wave``.
+        share
+            Give shares of all infections in the week or wave instead of counts.
+        """
+        counts = transmission.by_infector(self._epidemic, self.posterior, "contributions")
+        if waves is not None:
+            counts = sum_waves(counts, waves)
+        return counts / counts.sum(["infected", "infector"]) if share else counts
+
+    def posterior_predictive(self) -> xr.Dataset:
+        """Observations simulated from the fit, one set per draw, each with reporting effects of its own."""
+        return self.groups["posterior_predictive"]
+
+    def prior_predictive(self, *, draws: int = 500, seed: int | None = None) -> xr.Dataset:
+        """Observations simulated from the prior; by default with the fit's seed."""
+        return fitting.prior_predictive(self._constant, draws, self.attrs["seed"] if seed is None else seed)
+
+    def log_likelihood(self) -> xr.Dataset:
+        """The log-likelihood of each observation. A missing cell has 0."""
+        return self.groups["log_likelihood"]
+
+    def nowcast(self) -> Nowcast | None:
+        """The nowcast of the first stream, if that was a reporting triangle with reports still to come."""
+        return nowcasts.kept_in(self.groups)
+
+    def forecast(
+        self,
+        weeks: int = 4,
+        *,
+        method: str | None = None,
+        week_start: str | None = None,
+        seed: int | None = None,
+        step_scale: float | None = None,
+        fade: float | None = None,
+        reversion: float | None = None,
+        noise_correlation: float | None = None,
+    ) -> Forecast:
+        """Forecast each fitted stream of counts.
+
+        Parameters
+        ----------
+        method
+            ``"mechanistic"`` runs this fit on. ``"statistical"`` learns trend and season from all the counts up to
+            the fit's end, those before its ``start`` too. ``"pooled"`` joins the two. It is the default for a
+            drifting fit by NUTS, unless one of the mechanistic settings below is given.
+        week_start
+            ``"monday"`` or ``"sunday"``; by default as in the data.
+        seed
+            By default the fit's.
+        step_scale
+            The size of future changes in the log scaling, relative to what the fit expects; 0 holds it as it is.
+        fade
+            The share of the log Rt that fades each week; by default a quarter.
+        reversion
+            The share of the last week's departure from the last four weeks' scaling that fades each week.
+        noise_correlation
+            The correlation between ages of each age's own reporting noise, beside the effect that they share.
+        """
+        given = {
+            "step_scale": step_scale,
+            "fade": fade,
+            "reversion": reversion,
+            "noise_correlation": noise_correlation,
+        }
+        return forecasting.forecast(self, weeks, method=method, week_start=week_start, seed=seed, **given)
+
+    def scenario(self, scenario: Scenario | PathLike, *, draws: int = 1000) -> ScenarioResult:
+        """Run a :class:`Scenario`, or a TOML file of one, and its baseline on the same posterior draws.
+
+        At most ``draws`` of them are used, evenly spaced.
+        """
+        stated = scenario if isinstance(scenario, Scenario) else Scenario.read(scenario)
+        return run_scenario(self._constant, self.posterior, stated, draws)
+
+    def schools(self) -> xr.Dataset:
+        """What contacts at school add, for a model with ``enrolment``.
+
+        ``force`` is the rate per day at which they infect a susceptible person in school, and ``infections``
+        the infections that they cause, both by week and age. ``share`` is their weekly share of all infections.
+        """
+        if "enrolment" not in self._constant:
+            raise InputError("this fit has no schools. Give the model enrolment, and the fit school_counts.")
+        parts = {"force": "school_force", "infections": "school_contributions"}
+        run = xr.Dataset(
+            {
+                name: transmission.by_infector(self._epidemic, self.posterior, own)
+                for name, own in parts.items()
+            }
+        )
+        run = run.sum("infector").rename(infected="age")
+        run = run.isel(age=self._constant["enrolment"].values.any(axis=0))
+        return run.assign(share=run["infections"].sum("age") / self.infections().sum("age"))
+
+    def ascertainment_summary(self) -> pd.DataFrame:
+        """Each ratio's prior beside its posterior, with a verdict on what the data added."""
+        self._cases("ascertainment")
+        return learning.ratios(self.groups)
+
+    def survey_summary(self) -> pd.DataFrame:
+        """Each serosurvey beside the prevalence that the prior ratios and the fit imply."""
+        return learning.serosurveys(self.groups)
+
+
+class SEIRSFit(Fit):
+    """A :class:`Fit` of the ``rodiah`` model with drifting transmission."""
+
+    _model = "seirs"
+
+
+RESULT = Fit
+
+
+def _troughs(values: np.ndarray, apart: int) -> list[int]:
+    """Find low points, ``apart`` from each other, from which the values double both ways before they fall lower.
+
+    SciPy's ``find_peaks`` does this too, but takes half a second to import.
+    """
+
+    def doubles(side: np.ndarray) -> bool:
+        return bool(side[: np.argmax(np.r_[side < side[0], True])].max() >= 2 * side[0])
+
+    found: list[int] = []
+    for at in np.argsort(values[1:-1], kind="stable") + 1:
+        if values[at] <= min(values[at - 1], values[at + 1]) and all(
+            abs(at - other) >= apart for other in found
+        ):
+            found.append(int(at))
+    return sorted(at for at in found if doubles(values[at:]) and doubles(values[at::-1]))
+
+
+def sum_waves(counts: xr.DataArray, waves: Waves) -> xr.DataArray:
+    """Sum counts over named stretches of weeks or days."""
+    time = "date" if "date" in counts.dims else "week"
+    have = [str(label)[:10] for label in counts[time].values]
+    if not isinstance(waves, Mapping) or not waves:
+        raise InputError("waves: give names with first and last weeks, such as fit.waves() returns.")
+    parts = []
+    for name, (first, last) in waves.items():
+        ends = [calendar.first_day(first), calendar.last_day(last)]
+        labels = [str(day) if time == "date" else calendar.week_of(day) for day in ends]
+        if labels[0] > labels[1] or not set(labels) <= set(have):
+            raise InputError(
+                f"waves: {name!r} runs from {first} to {last}. Stay within {have[0]} to {have[-1]}."
+            )
+        parts.append(counts.isel({time: slice(have.index(labels[0]), have.index(labels[1]) + 1)}).sum(time))
+    return xr.concat(parts, "wave").assign_coords(wave=list(waves)).transpose("chain", "draw", "wave", ...)

@@ -1,0 +1,133 @@
+"""Choose and join the two kinds of forecast."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from pystrat.core.errors import InputError, unknown
+from pystrat.engine import Sampler, choose_seed
+from pystrat.models.compartmental.derived.forecast import SETTINGS, look_ahead
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.inputs import histories, marks
+from pystrat.models.data import history
+from pystrat.models.results.forecast import Forecast, apart
+from pystrat.models.results.result import Result
+from pystrat.models.statistical import nowcast, pool, trend
+
+METHODS = ("pooled", "mechanistic", "statistical")
+
+
+def chosen(method: str | None, settings: Mapping[str, Any], drifting_by_nuts: bool) -> str:
+    """Check a method and the mechanistic settings, and name the method that they come to."""
+    for name in settings.keys() - set(SETTINGS):
+        raise unknown("setting of a forecast", name, ["method", "week_start", "seed", *SETTINGS])
+    if method not in (None, *METHODS):
+        raise unknown("method", method, METHODS)
+    stated = any(value is not None for value in settings.values())
+    return method or ("pooled" if drifting_by_nuts and not stated else "mechanistic")
+
+
+def _histories(fit: Result) -> dict[str, xr.Dataset]:
+    """Return the history of each weekly stream that counts events. The statistical model knows no stocks."""
+    constant = fit._constant
+    observations = Epidemic(constant).model.observations
+    names = [name for name in constant.attrs["streams"].split(",") if not observations[name].stocks]
+    return {
+        name: history.of_fit(constant, fit.groups["observed_data"], name)
+        for name in names
+        if "week" in constant.dims
+    }
+
+
+def joined(fit: Result, mechanistic: Forecast, statistical: Forecast | None) -> Forecast:
+    """Pool the streams that both forecasts have, and add what the fit knows of totals and of a nowcast."""
+    pasts, draws = _histories(fit), {name: mechanistic._draws(name) for name in mechanistic.streams}
+    observed = {name: mechanistic._draws(name, "observed_data") for name in draws}
+    for name, past in pasts.items():
+        observed[name] = past["counts"]
+        if statistical and name in statistical.streams:
+            weight = pool.mechanistic_weight(past, name == mechanistic.streams[0])
+            draws[name] = pool.pooled(draws[name], statistical._draws(name), weight)
+        else:
+            draws[name] = pool.with_own_total(draws[name], past)
+    groups = {"posterior": mechanistic.posterior.assign(apart(draws)), "observed_data": apart(observed)}
+    groups["observed_data"].update(mechanistic.groups["observed_data"].drop_vars(list(draws)))
+    return with_context(
+        Forecast(groups, mechanistic.attrs | ({"method": "pooled"} if statistical else {})), fit
+    )
+
+
+def with_context(forecast: Forecast, fit: Result) -> Forecast:
+    """Add the nowcast and the population, which some hubs' files need."""
+    forecast.groups["constant_data"] = fit._constant[["population"]].drop_attrs()
+    if (found := nowcast.kept_in(fit.groups)) is not None:
+        nowcast.keep_in(forecast.groups, found)
+    return forecast
+
+
+def mechanistic_forecast(
+    fit: Result, weeks: int, week_start: str | None, seed: int, settings: Mapping[str, Any]
+) -> Forecast:
+    """Run a fit on, with the defaults for the settings that are not given."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    return look_ahead(fit.groups, weeks, week_start, seed, **SETTINGS | given)
+
+
+def forecast(
+    fit: Result, weeks: int, *, method: str | None, week_start: str | None, seed: int | None, **settings: Any
+) -> Forecast:
+    """Do the work of :meth:`Fit.forecast`."""
+    seed = choose_seed(fit.attrs["seed"] if seed is None else seed)
+    method = chosen(
+        method, settings, fit._constant.attrs["transmission"] == "drifting" and fit.attrs["method"] == "nuts"
+    )
+    pasts, engine = _histories(fit), "stanli" if fit.attrs["engine"] == "stanli" else None
+    if method == "statistical":
+        if not pasts:
+            raise InputError(
+                "the statistical forecast needs weekly counts of events. Use --method mechanistic."
+            )
+        return with_context(trend.forecast(pasts, weeks, week_start, engine=engine, seed=seed), fit)
+    mechanistic = mechanistic_forecast(fit, weeks, week_start, seed, settings)
+    pasts = {name: past for name, past in pasts.items() if method == "pooled" and trend.enough(past)}
+    return joined(
+        fit,
+        mechanistic,
+        trend.forecast(pasts, weeks, week_start, engine=engine, seed=seed) if pasts else None,
+    )
+
+
+def statistical_forecast(
+    counts: Any,
+    weeks: int = 4,
+    *,
+    ages: Sequence[int] | None = None,
+    name: str = "cases",
+    unreliable: marks.Dates = None,
+    holidays: marks.Dates = None,
+    week_start: str | None = None,
+    sampler: Sampler | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+) -> Forecast:
+    """Forecast weekly counts from their own trend and season. It needs no population, contacts or compartments.
+
+    Parameters
+    ----------
+    counts
+        All the weeks that there are, as for :func:`pystrat.read_counts`; or a :class:`Triangle` or :class:`Nowcast`.
+    name
+        What is counted, such as ``admissions``. A nowcast knows its own.
+    unreliable, holidays
+        As for :meth:`Model.fit`.
+    """
+    seed = choose_seed(seed)
+    source = nowcast.completed(counts, name, ages, sampler=sampler, seed=seed, engine=engine)
+    name = source.streams[0] if isinstance(source, nowcast.Nowcast) else name
+    pasts = histories.of_sources({name: source}, ages, unreliable, holidays, Priors())
+    result = trend.forecast(pasts, weeks, week_start, sampler, engine, seed=seed)
+    if isinstance(source, nowcast.Nowcast):
+        nowcast.keep_in(result.groups, source)
+    return result

@@ -1,0 +1,109 @@
+"""Put the prior on under-ascertainment on a fit's ages and times."""
+
+import datetime as dt
+import math
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pystrat.core import weeks as calendar
+from pystrat.core.ages import on_bands
+from pystrat.core.errors import InputError, notice
+from pystrat.io.evidence.ascertainment import read_ascertainment
+from pystrat.io.population import STATES, read_population
+from pystrat.models.compartmental.dynamics.priors import Priors
+
+WIDE = (5.0, 1.0)  # The prior ``estimate``: infections per case, and the sd of its logarithm.
+
+
+def read(source: Any) -> pd.DataFrame:
+    """Return the table of ratios that a number, ``estimate``, or any source of ``read_ascertainment`` stands for."""
+    if isinstance(source, str) and source.strip().replace(".", "", 1).lstrip("-").isdecimal():
+        source = float(source)
+    if isinstance(source, str) and source == "estimate":
+        return read_ascertainment("none").assign(ratio=WIDE[0], sd=WIDE[1])
+    if not isinstance(source, Real):
+        return read_ascertainment(source)
+    if not 1 <= float(source) < math.inf:
+        raise InputError(
+            f"ascertainment is {source:g}. Give infections per reported case: if one in four is reported, write 4."
+        )
+    return read_ascertainment("none").assign(ratio=float(source))
+
+
+def warn_of_rodiah(people: xr.DataArray, contacts: xr.DataArray, years: set[int]) -> None:
+    """Give notice if the ratios of Rodiah et al. (2023) are used for another place or time than theirs."""
+    totals = [float(read_population(code).sum()) for code in ("DE", *STATES)]
+    alike = np.abs(float(people.sum()) / np.array(totals) - 1)
+    german = alike.min() < 1e-9 or (alike.min() < 0.03 and contacts.attrs.get("country") == "DE")
+    if not german or not years <= {2020, 2021, 2022}:
+        notice(
+            "ascertainment: rodiah describes the testing for COVID-19 in Germany from 2020 to 2022, and these "
+            f"data are of another {'time' if german else 'place'}. Give a number, estimate, or a table of your own."
+        )
+
+
+def middles(times: xr.DataArray) -> np.ndarray:
+    """Return each day's date, or each week's Thursday."""
+    if times.dims == ("date",):
+        return times.values.astype("datetime64[D]").astype(object)
+    return np.array([monday + dt.timedelta(days=3) for monday in calendar.mondays(times.values)])
+
+
+def _phases(table: pd.DataFrame, source: str) -> list[tuple[dt.date, dt.date, pd.DataFrame]]:
+    phases = [(start, end, rows) for (start, end), rows in table.groupby(["start", "end"], sort=True)]
+    for (_, end, earlier), (start, _, later) in pairwise(phases):
+        if start <= end:
+            raise InputError(
+                f"{source}: the periods in lines {earlier.index[0]} and {later.index[0]} overlap. "
+                "Give all ages the same periods, one after the other."
+            )
+    return phases
+
+
+def prior_table(
+    table: pd.DataFrame, times: xr.DataArray, bands: list[str], people: xr.DataArray, priors: Priors
+) -> xr.Dataset:
+    """Put a table of ratios on the model's ages and times. A week belongs to the period of its Thursday."""
+    source = table.attrs["source"]
+    time, days = str(times.dims[0]), middles(times)
+    names = days if time == "date" else times.values
+    labels, centres, sds, members = [], [], [], []
+    for start, end, rows in _phases(table, source):
+        inside = (days >= start) & (days <= end)
+        if not inside.any():
+            continue
+        if rows["age"].duplicated().any():
+            line = rows.index[rows["age"].duplicated()][0]
+            raise InputError(f"{source}, line {line}: this period and age appear twice. Keep one row.")
+        where = f"{source}, period from line {rows.index[0]}"
+        sd = rows["sd"].fillna(priors.ascertainment_sd)
+        centres.append(
+            on_bands(dict(zip(rows["age"], np.log(rows["ratio"]), strict=True)), bands, people, where)
+        )
+        sds.append(on_bands(dict(zip(rows["age"], sd, strict=True)), bands, people, where))
+        labels.append(f"{names[inside.argmax()]}:{names[np.flatnonzero(inside)[-1]]}")
+        members.append(inside)
+    covered = np.any(members, axis=0) if members else np.zeros(len(days), bool)
+    if not covered.all():
+        raise InputError(
+            f"{source}: no period covers {names[covered.argmin()]}. Add rows for it, or leave the first "
+            "start or the last end empty to keep it open."
+        )
+    # The ramp is a moving average of the steps, so a short period never gets a negative weight.
+    position = np.arange(len(days)) + 0.5
+    width = max(priors.ascertainment_ramp_weeks * (7 if time == "date" else 1), 1e-9)
+    begun = [np.ones(len(days))]
+    begun += [np.clip((position - inside.argmax()) / width + 0.5, 0, 1) for inside in members[1:]]
+    return xr.Dataset(
+        {
+            "ratio_centre": (("period", "age"), np.array(centres)),
+            "ratio_sd": (("period", "age"), np.array(sds)),
+            "ramp": ((time, "period"), -np.diff([*begun, np.zeros(len(days))], axis=0).T + 0.0),
+        },
+        {"period": labels, "age": bands, time: times.values},
+    )

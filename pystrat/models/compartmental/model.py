@@ -1,0 +1,284 @@
+"""The model that users build and fit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import xarray as xr
+
+from pystrat.compartments import diagram, equations, plain_stan
+from pystrat.compartments.definition import Definition
+from pystrat.compartments.files import read_model
+from pystrat.compartments.parsing import TRANSMISSIONS
+from pystrat.core.errors import InputError, notice, unknown
+from pystrat.core.files import PathLike
+from pystrat.core.weeks import WeekLike
+from pystrat.engine import Sampler, choose_seed
+from pystrat.models.compartmental import fitting, names
+from pystrat.models.compartmental.dynamics import priors as prior_settings
+from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.fit import Fit, SEIRSFit
+from pystrat.models.compartmental.inputs import marks
+from pystrat.models.compartmental.inputs.ascertainment import middles
+from pystrat.models.compartmental.inputs.prepare import prepare
+from pystrat.models.compartmental.inputs.settings import Settings, report_shares
+from pystrat.models.statistical import nowcast, sampling
+
+
+def _importation(given: Any, transmission: str) -> float | str:
+    if given is None:
+        return "estimate" if transmission == "drifting" else 0.0
+    try:
+        if given == "estimate" or (isinstance(given, Real | str) and 0 <= float(given) < math.inf):
+            return given if given == "estimate" else float(given)
+    except ValueError:
+        pass
+    raise InputError(
+        f"importation is {given!r}. Give the infections a week from abroad, 0 for none, or estimate."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A compartment model of any disease, on a population and its contacts.
+
+    Parameters
+    ----------
+    disease
+        The name of a preset, the path of a model file, or a dict with that file's content.
+    population
+        People by age: a code such as ``"DE"``, a path, a DataFrame or a DataArray. A number is one group.
+    contacts
+        A country code, the result of :func:`pystrat.contacts`, or a labelled matrix. One group needs none. If contacts
+        change over time: a mapping from first days to those, or :func:`pystrat.estimate_contact_waves`.
+    parameters
+        Overrides the file's numbers by name. Each may be plain, by age or uncertain.
+    transmission
+        ``"drifting"``: a scaling for each age and week. ``"constant"``: one number; uncertain numbers are then
+        estimated. By default as the file says.
+    breaks
+        Days or weeks on which transmission is known to have changed. A drifting one may jump there, and a
+        constant one begins a new phase.
+    ascertainment
+        Infections per reported case: a number, ``"estimate"`` for a wide prior, ``"none"`` for 1, ``"rodiah"``
+        for Table 1 of Rodiah et al. (2023), or a table with ``start,end,age,ratio`` and optionally ``sd``.
+    importation
+        Infections a week from abroad, or ``"estimate"``. By default estimated if transmission drifts, else 0.
+    priors
+        :class:`Priors`, or a mapping that overrides their defaults by name.
+    reporting_delay
+        From a case to its report: a mean in days, or the shares reported 0, 1, 2, ... weeks later.
+    initial_immunity
+        The share immune before the data begin: a number or a mapping from age bands, which goes to the
+        compartment that recovery leads to; or a mapping from compartments to those.
+    enrolment, school_contacts
+        For a school sub-population: a table ``group,age,share`` of pupils, teachers and so on, and the part of
+        ``contacts`` that takes place at school, which a built-in country brings with it.
+    fixed_inputs
+        Take the contacts as exact and uncertain numbers at their medians, as published models mostly do. By default
+        a drifting fit carries the uncertainty of both into all results.
+    """
+
+    disease: Any
+    population: Any = None
+    contacts: Any = None
+    _: KW_ONLY
+    parameters: Mapping[str, Any] | None = None
+    transmission: str | None = None
+    breaks: Sequence[WeekLike] = ()
+    ascertainment: Any = "none"
+    importation: float | str | None = None
+    priors: Priors | Mapping[str, Any] | None = None
+    reporting_delay: float | Sequence[float] | None = None
+    initial_immunity: Any = 0.0
+    enrolment: Any = None
+    school_contacts: Any = None
+    fixed_inputs: bool = False
+
+    def __post_init__(self) -> None:
+        if self.parameters is not None and not isinstance(self.parameters, Mapping):
+            raise InputError(f"parameters: give a mapping of names to values, not {self.parameters!r}.")
+        definition = read_model(self.disease, self.parameters)
+        names.check(definition)
+        transmission = self.transmission or definition.transmission
+        if transmission not in TRANSMISSIONS:
+            raise unknown("transmission", transmission, TRANSMISSIONS)
+        if self.fixed_inputs and transmission == "constant" and definition.uncertain:
+            raise InputError(
+                "fixed_inputs: a constant transmission estimates the uncertain numbers. To fix one, give it a "
+                "plain value with --set."
+            )
+        report_shares(self.reporting_delay)
+        passed = (
+            "population",
+            "contacts",
+            "ascertainment",
+            "reporting_delay",
+            "initial_immunity",
+            "enrolment",
+            "school_contacts",
+            "fixed_inputs",
+        )
+        settings = Settings(
+            definition=definition,
+            transmission=transmission,
+            breaks=marks.listed(self.breaks),
+            importation=_importation(self.importation, transmission),
+            priors=prior_settings.resolve(definition, self.priors, transmission),
+            **{name: getattr(self, name) for name in passed},
+        )
+        object.__setattr__(self, "_settings", settings)
+
+    @property
+    def _definition(self) -> Definition:
+        return self._read.definition
+
+    @property
+    def _read(self) -> Settings:
+        return vars(self)["_settings"]
+
+    def __repr__(self) -> str:
+        model = self._definition
+        return (
+            f"<Model {model.name} ({', '.join(model.compartments)}), {self._read.transmission} transmission>"
+        )
+
+    def text(self) -> str:
+        """Return the model file, with any ``parameters`` filled in."""
+        return self._definition.text
+
+    def equations(self) -> str:
+        """Write out the differential equations and the values of their parameters."""
+        return equations.text(self._definition)
+
+    def stan(self) -> str:
+        """Return a plain, complete Stan program of this model, with its equations under ``ode_rk45``."""
+        return plain_stan.program(self._definition, self._read.transmission)
+
+    def diagram(self, path: PathLike | None = None) -> Any:
+        """Draw the compartments and flows as a matplotlib figure, and write it if a path is given."""
+        return diagram.draw(self._definition, path)
+
+    def _prepare(self, cases: Any, **data: Any) -> tuple[xr.Dataset, xr.Dataset]:
+        if self.population is None:
+            raise InputError(
+                "population is missing. Give a number, a file of people by age, or a code such as DE."
+            )
+        return prepare(self._read, cases, **data)
+
+    def _notice_period(self, constant: xr.Dataset) -> None:
+        years = {day.year for day in middles(constant["date" if "date" in constant.dims else "week"])}
+        if isinstance(self.disease, str) and self.disease == "rodiah" and not years <= {2020, 2021, 2022}:
+            notice(
+                "The model rodiah describes COVID-19 in Germany from 2020 to 2022, with its stays, its severity and "
+                "an immunity that wanes within a year. For another disease choose --model; `pystrat model` lists them."
+            )
+
+    def fit(
+        self,
+        cases: Any = None,
+        *,
+        ages: Sequence[int] | None = None,
+        start: WeekLike | None = None,
+        end: WeekLike | None = None,
+        serology: Any = None,
+        school_counts: Any = None,
+        unreliable: marks.Dates = None,
+        holidays: marks.Dates = None,
+        method: str = "nuts",
+        sampler: Sampler | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+        engine: str | None = None,
+        **streams: Any,
+    ) -> Fit:
+        """Fit the model, check the draws and the integrator, and warn if they should not be trusted.
+
+        Parameters
+        ----------
+        cases
+            Reported cases by week or day, and by age: paths, a DataFrame or a DataArray. If the model file
+            observes no cases, this table serves each stream that is one of its columns. A :class:`Triangle` is
+            nowcast first, and the nowcast's uncertainty reaches Rt and forecasts.
+        streams
+            Any other table that the model file names, under ``[observe]`` or ``[[doses]]``: ``admissions``,
+            ``deaths``, ``vaccinations`` and so on, each on its own age bands. Without cases, the first sets the ages.
+        ages
+            Lower bounds of the age groups; by default those of the cases.
+        start, end
+            The first and last week or day to fit. Cases before ``start`` set the initial immunity.
+        serology
+            A table of serosurveys.
+        school_counts
+            A table ``week,group,count,coverage`` of the people in school who are infected at the time.
+        unreliable, holidays
+            Weeks, days in them, or ``"last"``. The first stream's counts in unreliable weeks are left out; in holidays
+            they may be too low or too high by a factor that all ages share.
+        method
+            ``"nuts"`` for the posterior, or ``"least-squares"`` for a quick calibration, whose
+            ``sampler.draws`` bootstrap samples take the place of draws.
+        chains, warmup, draws, cores, target_accept
+            The usual settings of a :class:`Sampler`. They override those of ``sampler``.
+        engine
+            ``"cmdstanpy"`` (that is ``"bundled"``, ``"cmdstan"`` or ``"embedded"``) or ``"stanli"``; by default
+            the first that works.
+        """
+        if method not in fitting.METHODS:
+            raise unknown("method", method, fitting.METHODS)
+        data = {"serology": serology, "school_counts": school_counts, **streams}
+        evidence = [
+            name
+            for name in (*self._definition.observations, "serology", "school_counts")
+            if data.get(name) is not None
+        ]
+        if method == "least-squares" and (extra := evidence[cases is None :]):
+            raise InputError(
+                f"least-squares fits cases alone, with fixed ratios. Leave out {' and '.join(extra)}, "
+                "or use the method nuts."
+            )
+        kind = (
+            SEIRSFit if self._definition.name == "rodiah" and self._read.transmission == "drifting" else Fit
+        )
+        seed = choose_seed(seed)
+        sampler = (sampler or Sampler()).changed(
+            chains=chains, warmup=warmup, draws=draws, cores=cores, target_accept=target_accept
+        )
+        # A preview never waits for a compiler.
+        how = {
+            "sampler": sampling.beside(sampler),
+            "seed": seed,
+            "engine": engine if method == "nuts" else "stanli",
+        }
+        given = {"cases": cases} | {
+            name: data.get(name) for name in self._definition.observations if name != "cases"
+        }
+        given = {name: source for name, source in given.items() if source is not None}
+        for index, (name, source) in enumerate(given.items()):
+            given[name] = nowcast.completed(source, name, None if index else ages, **how)
+        first = next(iter(given.values()), None)
+        cases, data = given.pop("cases", None), data | given
+        prepared = self._prepare(
+            cases, ages=ages, start=start, end=end, unreliable=unreliable, holidays=holidays, **data
+        )
+        self._notice_period(prepared[0])
+        fit = kind(*fitting.fit_prepared(*prepared, method, sampler, seed, engine))
+        if isinstance(first, nowcast.Nowcast):
+            nowcast.keep_in(fit.groups, first)
+        fit._check()
+        return fit
+
+    def prior_predictive(
+        self, cases: Any = None, *, draws: int = 500, seed: int | None = None, **data: Any
+    ) -> xr.Dataset:
+        """Simulate observations from the prior, without fitting.
+
+        ``cases`` give the times, the ages and the epidemic's starting size. ``data`` may hold ``ages``,
+        ``start``, ``end`` and the further tables as for :meth:`fit`.
+        """
+        return fitting.prior_predictive(self._prepare(cases, **data)[0], draws, choose_seed(seed))

@@ -1,0 +1,1 @@
+"""From infections to what is observed."""

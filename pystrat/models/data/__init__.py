@@ -1,0 +1,1 @@
+"""Observed counts as the models take them."""

@@ -1,1 +1,0 @@
-"""Run a fitted epidemic of any model, and derive all that follows from it."""

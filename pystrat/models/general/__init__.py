@@ -1,1 +1,0 @@
-"""The model of any disease that users build, and its fit."""

@@ -1,0 +1,139 @@
+"""What every model's result shares: labelled groups of draws that save, load and go to ArviZ."""
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pystrat.core.errors import InputError, unknown
+from pystrat.core.files import PathLike
+from pystrat.core.summaries import summarise
+from pystrat.engine import Run, Sampler
+from pystrat.inference import diagnostics
+from pystrat.io.saved import store
+from pystrat.models.results import for_arviz
+
+# What opens each kind of saved result: a module of ``pystrat.models``, which names its class ``RESULT``.
+_SAVED = {name: name for name in ("seird", "immunity", "asilv")}
+_SAVED |= {name: f"results.{name}" for name in ("relative_risk", "forecast", "scenario")}
+_SAVED |= {
+    "compartments": "compartmental.fit",
+    "seirs": "compartmental.fit",
+    "nowcast": "statistical.nowcast",
+}
+
+
+class Result:
+    """A model's results as ArviZ's groups, which hold everything that its methods need.
+
+    A subclass sets ``_model`` to the name under which its files are saved, and is listed in ``_SAVED``.
+
+    Attributes
+    ----------
+    groups
+        The datasets ``posterior``, ``sample_stats``, ``observed_data`` and so on.
+    attrs
+        The model, engine, seed and settings.
+    """
+
+    _model: ClassVar[str]
+
+    def __init__(self, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
+        self.groups = dict(groups)
+        self.attrs = {**attrs, "model": self._model}
+
+    @classmethod
+    def _opened(cls, groups: store.Groups, attrs: Mapping[str, Any]) -> "Result":
+        """Build a result from a file's content, of any format version."""
+        return cls(groups, attrs)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws of every stored quantity."""
+        return self.groups["posterior"]
+
+    @property
+    def _constant(self) -> xr.Dataset:
+        return self.groups["constant_data"]
+
+    def summary(self, name: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the median and central interval of one quantity of the posterior.
+
+        With no name, give a row to each parameter that does not change from week to week, with its mean, sd and checks.
+        """
+        if name is None:
+            return diagnostics.overview(self.posterior, level, checked="sample_stats" in self.groups)
+        if name not in self.posterior:
+            raise unknown("quantity", name, self.posterior)
+        return summarise(self.posterior[name], level)
+
+    def diagnostics(self) -> diagnostics.Diagnostics | None:
+        """Report R-hat, ESS, divergences and tree depth; ``None`` if the draws are not from MCMC."""
+        if "sample_stats" not in self.groups:
+            return None
+        if "convergence" not in self.groups:
+            self.groups["convergence"] = diagnostics.convergence(self.posterior)
+        return diagnostics.collect(self.groups["convergence"], self.groups["sample_stats"])
+
+    def _check(self) -> None:
+        if report := self.diagnostics():
+            report.warn()
+
+    def save(self, path: PathLike) -> None:
+        """Write everything to one netCDF file, which :func:`pystrat.load` opens."""
+        store.write(path, self.groups, self.attrs)
+
+    def to_arviz(self) -> Any:
+        """Return an ``InferenceData`` under ArviZ 0.23 and a ``DataTree`` under ArviZ 1.
+
+        A stream with missing or censored counts has the one axis ``<stream>_cell``, without the missing. A censored
+        count stands at the middle of its range, but has the likelihood of the whole range.
+        """
+        return for_arviz.converted(self.groups, self.attrs)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.posterior.sizes.items())
+        return f"<{type(self).__name__} ({sizes})>\n{self.diagnostics() or ''}".strip()
+
+
+def labelled(values: np.ndarray, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:
+    """Label an array whose axes are chain, draw and then ``coords`` in order."""
+    leading = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
+    return xr.DataArray(values, {**leading, **coords}, dims=[*leading, *coords])
+
+
+def thin(posterior: xr.Dataset, count: int) -> xr.Dataset:
+    """Keep at most ``count`` draws, evenly spaced, and at least one a chain."""
+    if count < 1:
+        raise InputError(f"draws is {count}. Ask for at least 1.")
+    return posterior.isel(
+        draw=slice(None, None, -(-posterior.sizes["chain"] * posterior.sizes["draw"] // count))
+    )
+
+
+def sample_stats(run: Run, sampler: Sampler) -> xr.Dataset:
+    """Make the ``sample_stats`` group of a run."""
+    attrs = {"max_depth": sampler.max_depth, "warmup": sampler.warmup, "target_accept": sampler.target_accept}
+    attrs |= {"seconds": run.seconds, "leapfrogs": run.leapfrogs}
+    return xr.Dataset({name: labelled(values) for name, values in run.stats.items()}, attrs=attrs)
+
+
+def load(path: PathLike) -> Any:
+    """Open a result written by ``save``, by this or any earlier release."""
+    groups, attrs = store.read(path)
+    if attrs["model"] not in _SAVED:
+        raise InputError(
+            f"{path}: holds a {attrs['model']!r} model, which this pystrat lacks. Upgrade pystrat."
+        )
+    kind = import_module(f"pystrat.models.{_SAVED[attrs['model']]}").RESULT
+    try:
+        result = kind._opened(groups, attrs)
+        _ = result.posterior, result.diagnostics()
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
+        raise InputError(
+            f"{path}: a part of this result is missing or damaged ({error!r}). Copy it again, or fit again."
+        ) from error
+    return result

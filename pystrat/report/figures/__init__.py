@@ -1,0 +1,1 @@
+"""Plots that ``pystrat.plots`` and the reports use."""

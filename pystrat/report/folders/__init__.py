@@ -1,0 +1,1 @@
+"""The output folders of the immunity and ASILV models."""

@@ -1,0 +1,123 @@
+"""What a fit takes for granted, in a few sentences."""
+
+import numpy as np
+
+from pystrat.compartments import numbers
+from pystrat.models.compartmental.drifting import matching
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.fit import Fit
+from pystrat.models.compartmental.observations import ascertainment
+
+
+def _labels(epidemic: Epidemic, chosen: np.ndarray) -> str:
+    labels = [str(label)[:10] for label in epidemic.times[chosen]]
+    return ", ".join(labels if len(labels) <= 8 else [*labels[:7], f"and {len(labels) - 7} more"])
+
+
+def _disease(fit: Fit) -> str:
+    epidemic, posterior = fit._epidemic, fit.posterior
+    model, spreading = epidemic.model, matching.spreading(epidemic)
+    days, timed = (epidemic.course.total(epidemic.rates, spreading, power=power)[:, 0] for power in (1, 2))
+    text = f"{model.description or model.name or 'The model file'}."
+    if days.any():
+        text += f" The mean time from one infection to the next is about {timed.sum() / days.sum():.1f} days."
+    drawn = list(dict.fromkeys(part.number for name, part in model.uncertain.items() if name in posterior))
+    if not drawn:
+        return f"{text} Its stays and shares are taken as exact."
+    listed = "; ".join(
+        f"{name} {numbers.describe(model.numbers[name]) if len(model.numbers[name]) == 1 else 'by age'}"
+        for name in drawn
+    )
+    how = "estimated" if "r0" in posterior else "uncertain, and the intervals include that"
+    return f"{text} These are {how}: {listed}. Its other numbers are taken as exact."
+
+
+def _contacts(epidemic: Epidemic) -> str:
+    constant = epidemic.constant
+    text = f"{constant.attrs.get('contacts_source', 'The matrix that was given')}."
+    periods = constant.sizes["contact_period"] if "period_contacts" in constant else 1
+    text += (
+        f" There are {periods} matrices, each for its own period."
+        if periods > 1
+        else " One matrix serves throughout."
+    )
+    if "contact_error" not in constant:
+        return f"{text} Contacts are taken as exact."
+    if constant.attrs["contacts_surveyed"]:
+        return f"{text} The intervals include the survey's sampling error."
+    return (
+        f"{text} The intervals include the error of a survey of {epidemic.priors.contact_diaries:g} diaries."
+    )
+
+
+def _reporting(fit: Fit) -> str:
+    epidemic = fit._epidemic
+    constant, parts = epidemic.constant, []
+    if ascertainment.has_cases(constant):
+        ratios = np.exp(constant["ratio_centre"].values)
+        low, high = f"{ratios.min():.3g}", f"{ratios.max():.3g}"
+        stated = f"{low if low == high else f'{low} to {high}'} infections per case"
+        if constant["ratio_sd"].any():
+            parts.append(f"The prior centres on {stated}, and is uncertain.")
+        else:
+            parts.append(
+                "Every infection is reported." if low == high == "1" else f"There are exactly {stated}."
+            )
+        delay = float(constant["report_share"] @ constant["lag"]) * epidemic.days
+        parts.append(
+            f"Reports come {delay:.0f} days late on average."
+            if delay
+            else "No delay of reporting is allowed for."
+        )
+    if "reporting_sd" in fit.posterior:
+        parts.append(
+            "Each week's reports may be too high or too low at all ages together, now and then by much."
+        )
+    if "holiday" in constant:
+        parts.append(f"Holidays: {_labels(epidemic, constant['holiday'].values > 0)}.")
+    if "left_out" in constant:
+        parts.append(
+            f"Left out as unreliable: {_labels(epidemic, constant['left_out'].notnull().any('age').values)}."
+        )
+    return " ".join(parts)
+
+
+def _transmission(fit: Fit) -> str:
+    epidemic = fit._epidemic
+    constant = epidemic.constant
+    if "r0" in fit.posterior:
+        return "It is the same at all ages, and constant" + (
+            " within each phase." if fit.posterior["r0"].ndim > 2 else "."
+        )
+    if "drift_weeks" not in fit.posterior:
+        return "It may change from each week to the next, at each age."
+    text = "It changes smoothly but for rare jumps, and each age may drift apart from the others."
+    named = "break_share" in constant
+    return f"{text} Known breaks: {_labels(epidemic, constant['break_share'].values > 0)}." if named else text
+
+
+def _start(epidemic: Epidemic) -> str:
+    constant = epidemic.constant
+    share = float(
+        constant["background"].sel(compartment=epidemic.model.start).sum() / epidemic.population.sum()
+    )
+    imports = constant.attrs["importation"]
+    abroad = (
+        "Infections from abroad are estimated."
+        if imports == "estimate"
+        else f"{imports:g} infections a week come from abroad."
+    )
+    return f"{share:.0%} of {epidemic.population.sum():,.0f} people are fully susceptible. {abroad}"
+
+
+def assumptions(fit: Fit) -> dict[str, str]:
+    """Describe the disease, the contacts, the reporting, the transmission and the start, each under its title."""
+    epidemic = fit._epidemic
+    parts = {
+        "Disease": _disease(fit),
+        "Contacts": _contacts(epidemic) if len(epidemic.ages) > 1 else "",
+        "Reporting": _reporting(fit),
+        "Transmission": _transmission(fit),
+        "Start": _start(epidemic),
+    }
+    return {title: text for title, text in parts.items() if text}

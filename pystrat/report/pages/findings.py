@@ -1,0 +1,116 @@
+"""A few sentences that say what a fit found."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from pystrat.core.summaries import interval
+from pystrat.models.compartmental.fit import Fit
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def _range(draws: xr.DataArray, show: Callable[[float], str]) -> str:
+    median, lower, upper = (show(float(end)) for end in interval(draws).values())
+    return median if lower == upper else f"{median} ({lower} to {upper})"
+
+
+def _who_infects(contributions: xr.DataArray, population: xr.DataArray) -> list[str]:
+    pairs = contributions.sum([contributions.dims[2]], skipna=False)
+    shares = pairs.sum("infected") / pairs.sum(["infected", "infector"])
+    typical = shares.median(["chain", "draw"])
+    top = typical.idxmax().item()
+    certainty = float((shares.idxmax("infector") == top).mean())
+    sentences = [
+        f"People aged {top} caused the most infections: {_range(shares.sel(infector=top), '{:.0%}'.format)} of "
+        f"all, while they are {float(population.sel(age=top) / population.sum()):.0%} of the population. "
+        f"They come first in {certainty:.0%} of the draws."
+    ]
+    per_head = (typical / population.rename(age="infector")).idxmax().item()
+    if per_head != top:
+        sentences.append(f"Per head, people aged {per_head} caused the most.")
+    return sentences
+
+
+def _missed(fit: Fit) -> list[str]:
+    cells = fit.infections().dims[2:]
+    total = fit.infections().sum(cells)
+    if fit.streams[0] != "cases":
+        return [
+            f"There were {_range(total, _rounded)} infections. With no cases, this level rests on what the model "
+            f"says of how an infection adds to the count '{fit.streams[0]}'."
+        ]
+    verdicts = fit.ascertainment_summary()["verdict"]
+    if (verdicts == "fixed").all() and bool((fit.ascertainment() == 1).all()):
+        return [
+            f"The model counts {_range(total, _rounded)} infections, assuming that every one was reported."
+        ]
+    ratio = total / fit.expected_cases().sum(cells)
+    sentence = f"There were {_range(total, _rounded)} infections, {_range(ratio, '{:.1f}'.format)} per reported case."
+    if (verdicts == "fixed").all():
+        return [f"{sentence} The ratios were fixed, not estimated."]
+    surveys = fit.survey_summary()
+    if surveys.empty:
+        return [f"{sentence} With no serosurvey, this level rests mostly on the prior."]
+    if conflicts := int(surveys["conflict"].sum()):
+        return [
+            sentence,
+            f"{conflicts} of {len(surveys)} serosurveys conflict with the prior on these ratios.",
+        ]
+    return [sentence]
+
+
+def _course(fit: Fit) -> str:
+    """Say when infections were highest. They have peaked only if neither they nor the counts are rising."""
+    time = fit.rt().dims[-1]
+    total = fit.infections().sum("age")
+    typical, seen = total.median(["chain", "draw"]).values, fit.groups["observed_data"][fit.streams[0]]
+    counts = np.r_[0, 0, seen.sum("age", skipna=False).dropna(str(time)).values]
+    peak, last = int(typical.argmax()), len(typical) - 1
+    when = f"{'in' if time == 'week' else 'on'} {str(total[time].values[peak])[:10]}"
+    if peak == last:
+        return "Infections are at their highest so far."
+    if counts[-1] >= counts.max() > 0:
+        return "The counts are at their highest so far."
+    growing = float((total[..., -1] > total[..., -2]).mean()) > 0.5
+    if growing or counts[-1] > counts[-2] + np.sqrt(counts[-2]) + 2:
+        return (
+            f"Infections were highest {when}, and {'may be' if growing else 'the counts are'} rising again."
+        )
+    return (
+        f"Infections peaked {when}."
+        if peak < last - 1
+        else f"Infections were highest {when}; it is too early to call that a peak."
+    )
+
+
+def _last_rt(fit: Fit) -> str:
+    time, last = fit.rt().dims[-1], fit.rt()[..., -1]
+    when = f"{'In the last week' if time == 'week' else 'On the last day'}, {str(last[time].values)[:10]}"
+    if not fit.rt_known()[-1]:
+        return f"{when}, Rt is unknown: there are too few counts to learn it from."
+    above = float((last > 1).mean())
+    return f"{when}, Rt was {_range(last, '{:.2f}'.format)}, and above 1 in {above:.0%} of the draws."
+
+
+def findings(fit: Fit, contributions: xr.DataArray) -> list[str]:
+    """Describe who infected whom, what was missed, and where Rt stands."""
+    population = fit.groups["constant_data"]["population"]
+    sentences = [
+        *(_who_infects(contributions, population) if population.size > 1 else []),
+        *_missed(fit),
+        f"{_course(fit)} {_last_rt(fit)}",
+    ]
+    if "r0" in fit.posterior:
+        r0 = fit.posterior["r0"]
+        phases = (
+            [(f" from {phase}", r0.sel(phase=phase)) for phase in r0["phase"].values]
+            if r0.ndim > 2
+            else [("", r0)]
+        )
+        listed = "; ".join(_range(draws, "{:.2f}".format) + since for since, draws in phases)
+        sentences.insert(0, f"R0, the reproduction number if everyone were susceptible, was {listed}.")
+    return sentences

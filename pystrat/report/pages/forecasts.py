@@ -1,0 +1,162 @@
+"""The report pages of a nowcast, a forecast and a backtest."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pystrat.charts import described
+from pystrat.core.ages import TOTAL
+from pystrat.core.files import PathLike
+from pystrat.core.summaries import summarise
+from pystrat.models.results.forecast import Forecast
+from pystrat.models.statistical.nowcast import Nowcast, kept_in
+from pystrat.report.figures import backtest as plots_backtest
+from pystrat.report.figures import forecast as plots_forecast
+from pystrat.report.pages.page import Section, write_page
+
+if TYPE_CHECKING:
+    from pystrat.analysis.backtest import Backtest
+
+_METHODS = {
+    "pooled": "It pools the compartment model with a statistical model of trend and season.",
+    "mechanistic": "It runs the compartment model on, and knows no season.",
+    "statistical": "It follows the trend of the counts, and the season of earlier years if there are any.",
+}
+_BANDS = "Bands hold 50%, 80% and 95%. The table gives medians with 95% intervals."
+
+
+def _by_age_and_week(forecast: Forecast, stream: str) -> pd.DataFrame:
+    table = summarise(forecast.counts(stream))
+    cells = zip(table["median"], table["lower"], table["upper"], strict=True)
+    table["text"] = [
+        "unknown" if pd.isna(m) else f"{m:,.0f} ({low:,.0f} to {high:,.0f})" for m, low, high in cells
+    ]
+    ages = list(dict.fromkeys(table["age"]))
+    wide = table.pivot(index="age", columns="week", values="text").loc[
+        [TOTAL, *ages[:-1]] if len(ages) > 2 else [TOTAL]
+    ]
+    return wide.reset_index()
+
+
+def nowcast_section(nowcast: Nowcast) -> Section:
+    """Show a nowcast over the counts as they were reported."""
+    text = f"The latest weeks' reports are incomplete. This is what they should come to. {_BANDS}"
+    return Section(
+        "Nowcast", text, described(plots_forecast.fan)(nowcast), _by_age_and_week(nowcast, nowcast.streams[0])
+    )
+
+
+def _nowcast_page(nowcast: Nowcast) -> dict[str, Any]:
+    last = nowcast.table().dropna().query("age == 'all'").tail(1)
+    opening = "".join(
+        f"For {row.week}, {row.reported:,.0f} {nowcast.streams[0]} have been reported, and {row.median:,.0f} "
+        f"({row.lower:,.0f} to {row.upper:,.0f}) are expected in the end. "
+        for row in last.itertuples()
+    )
+    text = (
+        "The nowcast follows these shares as they drift. It cannot foresee a sudden change in reporting, such as a "
+        "holiday's, though its intervals allow for those that it has seen."
+    )
+    return {
+        "title": f"Nowcast up to {nowcast.attrs['origin']}",
+        "opening": opening,
+        "sections": [
+            nowcast_section(nowcast),
+            Section("Delays", text, described(plots_forecast.delays)(nowcast)),
+        ],
+    }
+
+
+def _forecast_page(forecast: Forecast) -> dict[str, Any]:
+    sections = [
+        Section(
+            name.replace("_", " ").capitalize(),
+            _BANDS,
+            described(plots_forecast.fan)(forecast, name),
+            _by_age_and_week(forecast, name),
+        )
+        for name in forecast.streams
+    ]
+    if (nowcast := kept_in(forecast.groups)) is not None:
+        sections.append(nowcast_section(nowcast))
+    method = _METHODS[forecast.attrs.get("method", "mechanistic")]
+    return {
+        "title": f"Forecast from {forecast.attrs['origin']}",
+        "opening": f"This is a forecast of reported counts. {method} It knows of no new variant or measure.",
+        "sections": sections,
+    }
+
+
+def _readable(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Put the main scores under plain headings."""
+    formats = {
+        "n": ("forecasts", "{:,}"),
+        "wis": ("mean score", "{:,.1f}"),
+        "wis_scaled_relative_skill": ("relative to persistence", "{:.2f}"),
+        "interval_coverage_50": ("in the 50% interval", "{:.0%}"),
+        "interval_coverage_90": ("in the 90% interval", "{:.0%}"),
+    }
+    shown = {
+        heading: scores[name].map(form.format) for name, (heading, form) in formats.items() if name in scores
+    }
+    return scores[keys].assign(**shown).rename(columns={"age_group": "age", "target_type": "target"})
+
+
+def _backtest_page(result: "Backtest") -> dict[str, Any]:
+    from pystrat.analysis.scoring import score
+
+    origins, sections = sorted(result.forecasts["reference_date"].unique()), []
+    scored = result.truth.dropna().merge(result.forecasts.rename(columns={"target": "target_type"}))
+    for target in scored["target_type"].unique():
+        where = {"target_type": target}
+        by_age = result.scores(["model", "age_group"], where=where).query("model != 'persistence'")
+        by_age = by_age.set_index("age_group").reindex(
+            scored.loc[scored["target_type"] == target, "age_group"].unique()
+        )
+        sections += [
+            Section(
+                f"Forecasts of {target}",
+                "Bars are the 50% and 95% intervals of the total.",
+                described(plots_backtest.backtest)(result, target),
+            ),
+            Section(
+                f"Scores of {target}",
+                "The weighted interval score charges for width, and for lying too high or too low. Lower is better.",
+                described(plots_backtest.scores)(result, target),
+                _readable(by_age.reset_index(), ["age_group"]),
+            ),
+            Section(
+                f"Coverage of {target}",
+                "On the diagonal, intervals hold the truth as often as they claim. Below it they are too narrow.",
+                described(plots_backtest.coverage)(result, target),
+            ),
+        ]
+    if result.nowcasts is not None and len(result.truth.dropna().merge(result.nowcasts)):
+        table = score(
+            result.nowcasts, result.truth, by=["target_type", "horizon"], where={"age_group": TOTAL}
+        )
+        table = _readable(
+            table.astype({"horizon": int}).sort_values(["target_type", "horizon"]), ["target_type", "horizon"]
+        )
+        sections.append(
+            Section("Nowcasts", "Of the total. Horizon 0 is the last week that had ended.", None, table)
+        )
+    failed = result.fits[result.fits["status"] == "failed"]
+    return {
+        "title": "Backtest",
+        "opening": f"Forecasts from {len(origins)} weeks, which end on {origins[0]} to {origins[-1]}. Persistence "
+        "forecasts the last count, spread by past weekly changes.",
+        "problems": [f"The fit of {row.name} failed: {row.message}" for row in failed.itertuples()],
+        "sections": sections,
+    }
+
+
+def write(result: "Forecast | Backtest", path: PathLike, title: str | None, notes: Sequence[str]) -> None:
+    """Write the page that suits a result."""
+    if not isinstance(result, Forecast):
+        content = _backtest_page(result)
+    else:
+        content = _nowcast_page(result) if isinstance(result, Nowcast) else _forecast_page(result)
+        content["problems"] = checks.problems if (checks := result.diagnostics()) else []
+    write_page("page.html", path, **content | {"title": title or content["title"], "notes": notes})

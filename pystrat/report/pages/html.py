@@ -1,0 +1,240 @@
+"""One self-contained page with a fit's findings, diagnostics and plots."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from pystrat.charts import described
+from pystrat.compartments import diagram
+from pystrat.core.files import PathLike, write_csv
+from pystrat.core.summaries import summarise
+from pystrat.models.compartmental.fit import Fit
+from pystrat.models.compartmental.observations import streams
+from pystrat.models.results.forecast import Forecast
+from pystrat.report import plots
+from pystrat.report.figures import infectors as plots_infectors
+from pystrat.report.pages import forecasts
+from pystrat.report.pages.assumptions import assumptions
+from pystrat.report.pages.findings import findings
+from pystrat.report.pages.page import Section, write_page
+
+if TYPE_CHECKING:
+    from pystrat.analysis.backtest import Backtest
+
+
+def model_name(fit: Fit) -> str:
+    """Name a fit's model for a title."""
+    name = str(fit.groups["constant_data"].attrs["model_name"])
+    return {"rodiah": "SEIRS", "sir": "SIR", "seir": "SEIR", "rsv": "RSV"}.get(
+        name, name[:1].upper() + name[1:]
+    )
+
+
+def _ranges(table: pd.DataFrame, name: str, spec: str) -> list[str]:
+    ends = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
+    return [f"{median:{spec}} ({lower:{spec}} to {upper:{spec}})" for median, lower, upper in ends]
+
+
+def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
+    """Make the sections that only some fits have."""
+    sections = []
+    surveys = fit.survey_summary()
+    if "ascertainment" in fit.posterior and (fit.ascertainment() != 1).any():
+        ratios = fit.ascertainment_summary()
+        table = ratios[["period", "age"]].assign(
+            prior=_ranges(ratios, "prior", ".1f"),
+            posterior=_ranges(ratios, "posterior", ".1f"),
+            verdict=ratios["verdict"],
+        )
+        text = (
+            "Infections per reported case. Where the posterior looks like the grey prior, the data said little. "
+            "Cases inform only the changes between periods; serosurveys inform the level."
+        )
+        sections.append(
+            Section(
+                "Missed infections",
+                text,
+                described(plots.ascertainment)(fit, truth=truth.get("ascertainment")),
+                table,
+            )
+        )
+    if not surveys.empty:
+        surveys = surveys.rename(columns={"lower": "prevalence_lower", "upper": "prevalence_upper"})
+        names = {"prevalence": "survey found", "prior": "prior ratios imply", "posterior": "fit"}
+        table = surveys[["survey"]].assign(
+            **{title: _ranges(surveys, name, ".1%") for name, title in names.items()}
+        )
+        table["conflict"] = surveys["conflict"].map({True: "yes", False: "no"})
+        text = (
+            "A survey conflicts with the prior if the prior's ratios make its result unlikely (p below 0.05)."
+        )
+        sections.append(Section("Serosurveys", text, described(plots.serology)(fit), table))
+    for name in fit.streams[1:]:
+        text = "Dots are counts and vertical strokes censored counts; bands are the fit's predictions."
+        sections.append(Section(f"Fit to the {name}", text, described(plots.fit_to_data)(fit, name)))
+        text = "For an unvaccinated person. Its level is only as certain as the number of infections."
+        if (risk := streams.risk_name(name)) in fit.posterior:
+            sections.append(
+                Section(risk.replace("_", " ").capitalize(), text, described(plots.risk)(fit, name))
+            )
+    if "school_scaling" in fit.posterior:
+        text = (
+            "The split between school and other contacts rests on the survey's contacts and on the enrolment."
+        )
+        sections.append(Section("Schools", text, described(plots.schools)(fit)))
+    return sections
+
+
+def _parameters(fit: Fit) -> pd.DataFrame:
+    """Tabulate what a constant fit estimates, beside the model file's priors."""
+    epidemic, rows = fit._epidemic, []
+    uncertain = epidemic.model.uncertain
+    stated = {name: str(part.distribution) for name, part in uncertain.items()}
+    stated["transmission"] = str(epidemic.priors.distribution("transmission") or "")
+    for name in ("r0", "transmission", *uncertain, "overdispersion"):
+        for row in fit.summary(name).to_dict("records"):
+            label = f"{name} from {row['phase']}" if "phase" in row else name
+            rows.append(
+                [
+                    label,
+                    stated.get(name, ""),
+                    f"{row['median']:.3g} ({row['lower']:.3g} to {row['upper']:.3g})",
+                ]
+            )
+    return pd.DataFrame(rows, columns=["parameter", "stated prior", "posterior"])
+
+
+def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[Section]:
+    sections, constant = [], "r0" in fit.posterior
+    if fit.posterior.sizes["age"] > 1:
+        text = (
+            "Each cell is the share of a wave's infections that the column's ages passed to the row's. The split "
+            "follows from the contact matrix and from who was infectious; no chain of infection was observed."
+        )
+        period = "week" if "week" in contributions.dims else "day"
+        sections += [
+            Section(
+                "Who infects whom", text, plots_infectors.by_wave(contributions, fit.waves(), share=True)
+            ),
+            Section(
+                f"Who infects whom, {period} by {period}",
+                "Move the slider to follow the shares through time.",
+                plots_infectors.by_time(contributions),
+            ),
+        ]
+    if (nowcast := fit.nowcast()) is not None:
+        sections.append(forecasts.nowcast_section(nowcast))
+    sections += [
+        Section(
+            "Fit to the cases"
+            if fit.streams[0] == "cases"
+            else f"Fit to the counts: {fit.streams[0].replace('_', ' ')}",
+            "Dots are the counts, and the line is what the fit expects. The bands add the noise of reporting, and "
+            "should hold nearly all of the dots.",
+            described(plots.fit_to_data)(fit),
+        ),
+        Section(
+            "Reproduction number",
+            "Above 1 the epidemic grows."
+            + " The first weeks depend on the guessed starting state and on rising testing." * (not constant),
+            described(plots.rt)(fit, truth=truth.get("rt")),
+        ),
+        Section(
+            "Force of infection",
+            "The daily risk of a susceptible person.",
+            described(plots.force_of_infection)(fit),
+        ),
+        Section(
+            "Estimates",
+            "Transmission is the risk of infection per infectious contact.",
+            None,
+            _parameters(fit),
+        )
+        if constant
+        else Section(
+            "Scaling by age",
+            "It takes up all that the contact matrix leaves out: distancing, season, variants and susceptibility.",
+            described(plots.scaling)(fit),
+        ),
+    ]
+    if "contact_sample" in fit.posterior or (
+        not constant and set(fit._epidemic.model.uncertain) & set(fit.posterior)
+    ):
+        text = (
+            "Each source's share of the variance, on the log scale. More counts would narrow only the first part, "
+            "which includes the ascertainment. --fixed-inputs leaves the other two out."
+        )
+        shares = fit.uncertainty().set_index("quantity").map("{:.0%}".format).reset_index()
+        sections.append(Section("Where the intervals come from", text, None, shares))
+    model = Section(
+        "The model",
+        "People move along the arrows. Stays are means, in days.",
+        diagram.chart(fit._epidemic.model),
+    )
+    return [*sections, *_evidence(fit, truth), model]
+
+
+def _write_page(
+    fit: Fit,
+    contributions: xr.DataArray,
+    path: PathLike,
+    title: str,
+    notes: Sequence[str],
+    truth: xr.Dataset,
+) -> list[str]:
+    found = findings(fit, contributions)
+    artefacts = json.loads(fit.groups["constant_data"].attrs.get("artefacts", "[]"))
+    write_page(
+        "report.html",
+        path,
+        title=title,
+        assumptions=assumptions(fit),
+        artefacts=artefacts,
+        notes=[note for note in notes if note not in artefacts],
+        attrs=fit.attrs,
+        times=[str(label)[:10] for label in fit.rt()[fit.rt().dims[-1]].values],
+        model=fit._epidemic.model,
+        settings=fit.groups["constant_data"].attrs,
+        ages=list(fit.posterior["age"].values),
+        findings=found,
+        checks=fit.diagnostics(),
+        sections=_sections(fit, contributions, truth),
+    )
+    return found
+
+
+def write_report(
+    fit: "Fit | Forecast | Backtest", path: PathLike, *, title: str | None = None, notes: Sequence[str] = ()
+) -> None:
+    """Write the report of a fit, a nowcast, a forecast or a backtest as one HTML file that works offline."""
+    if isinstance(fit, Fit):
+        _write_page(fit, fit.contributions(), path, title or f"{model_name(fit)} fit", notes, xr.Dataset())
+    else:
+        forecasts.write(fit, path, title, notes)
+
+
+def write_outputs(
+    fit: Fit, folder: Path, title: str, notes: Sequence[str] = (), truth: xr.Dataset | None = None
+) -> list[str]:
+    """Write ``fit.nc``, ``tables/`` and ``report.html``, the draws first; return the findings."""
+    fit.save(folder / "fit.nc")
+    contributions = fit.contributions()
+    risks = [streams.risk_name(name) for name in dict.fromkeys(["admissions", "deaths", *fit.streams])]
+    names = ("rt", "scaling", "ascertainment", "infections", "r0", *risks)
+    tables = {name: fit.summary(name) if name in fit.posterior else None for name in names}
+    tables |= {
+        "contributions": summarise(contributions),
+        "nowcast": nowcast.table() if (nowcast := fit.nowcast()) else None,
+        "ascertainment_learned": fit.ascertainment_summary() if "ascertainment" in fit.posterior else None,
+        "serology": fit.survey_summary() if "seroprevalence" in fit.posterior else None,
+        "school_share": summarise(fit.schools()["share"]) if "school_scaling" in fit.posterior else None,
+    }
+    for name, table in tables.items():
+        if table is not None:
+            table = table.rename(columns={f"{stream}_age": "age" for stream in fit.streams})
+            write_csv(table, folder / "tables" / f"{name}.csv", "%.6g")
+    return _write_page(fit, contributions, folder / "report.html", title, notes, truth or xr.Dataset())
