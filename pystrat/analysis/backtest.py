@@ -15,24 +15,30 @@ import xarray as xr
 from pystrat.analysis.batch import Job, fit_many
 from pystrat.analysis.scoring import score
 from pystrat.analysis.truth import truth_table
+from pystrat.compartments.definition import Definition
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice
 from pystrat.core.files import PathLike
+from pystrat.core.options import chosen, takes
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler
 from pystrat.io.triangles import Triangle, is_triangle, read_triangle
-from pystrat.models.compartmental import forecasting
+from pystrat.models.compartmental import forecasting, names
 from pystrat.models.compartmental.dynamics.priors import Priors
-from pystrat.models.compartmental.inputs import histories, marks
+from pystrat.models.compartmental.inputs import histories
 from pystrat.models.compartmental.inputs import tables as inputs
 from pystrat.models.compartmental.model import Model
 from pystrat.models.compartmental.seirs import SEIRS
-from pystrat.models.results.forecast import BASELINE, TARGETS, Forecast, checked
+from pystrat.models.results.forecast import BASELINE, Forecast, checked
 from pystrat.models.results.result import labelled, load
 from pystrat.models.statistical import nowcast, sampling, trend
 
+_GROUPS = ("data", "streams", "sampler", "run")  # The options of a fit that a backtest takes
 
-def persistence(counts: xr.DataArray, stream: str, origin: str, weeks: int) -> pd.DataFrame:
+
+def persistence(
+    counts: xr.DataArray, stream: str, origin: str, weeks: int, *, stock: bool = False
+) -> pd.DataFrame:
     """Forecast the last count, spread by sums of past weekly changes of either sign, as the hub's baseline does."""
     known = counts.sel(week=counts["week"] <= origin).transpose("week", "age")
     past = pd.DataFrame(known.values).ffill()
@@ -49,6 +55,7 @@ def persistence(counts: xr.DataArray, stream: str, origin: str, weeks: int) -> p
     future = calendar.week_range(calendar.shift(origin, 1), calendar.shift(origin, weeks))
     draws = labelled(paths[None], week=future, age=counts["age"].values)
     attrs = {"origin": origin, "week_start": counts.attrs.get("week_start", "monday")}
+    attrs["stocks"] = stream if stock else ""
     table = Forecast._of({stream: draws}, {stream: known}, attrs).to_hubverse(model=BASELINE)
     return table.assign(value=table["value"].clip(lower=0))
 
@@ -90,14 +97,44 @@ class Backtest:
         return score(self.forecasts, self.truth, by=by, baseline=BASELINE, **options)
 
 
-def _read(source: Any, name: str, ages: Sequence[int] | None) -> Triangle | xr.DataArray:
-    """Read a stream once for all origins. Counts keep a stated total as the age ``all``."""
-    return read_triangle(source, ages=ages) if is_triangle(source) else inputs.read_whole(source, name, ages)
+def _read(source: Any, name: str, ages: Sequence[int] | None, *, stock: bool) -> Triangle | xr.DataArray:
+    """Read a stream once for all origins. Counts of events keep a stated total as the age ``all``."""
+    if is_triangle(source):
+        return read_triangle(source, ages=ages)
+    return (
+        inputs.read_stream(source, name, ages, stock=True) if stock else inputs.read_whole(source, name, ages)
+    )
+
+
+def _sources(
+    model: Definition | None,
+    cases: Any,
+    streams: Mapping[str, Any],
+    ages: Sequence[int] | None,
+    *,
+    fitted: bool,
+) -> tuple[dict[str, Triangle | xr.DataArray], list[str], list[str]]:
+    """Read all streams, the one that leads first. Also name those that count events, and the stocks."""
+    seen, own = (model.observations, names.streams(model)) if model else ({}, [])
+    given = dict(streams)
+    if model and fitted:
+        given = inputs.assigned(model, cases, given)
+    elif cases is not None:
+        given = {"cases": cases} | given
+    doses = {"vaccinations", *own} - {*seen}
+    if not (observed := [name for name in given if name not in doses]):
+        raise InputError("there are no counts to forecast. Give the cases.")
+    stocks = [name for name in observed if name in seen and seen[name].stocks]
+    sources = {
+        name: _read(given[name], name, ages if name == observed[0] else None, stock=name in stocks)
+        for name in dict.fromkeys([*observed, *given])
+    }
+    return sources, [name for name in observed if name not in stocks], stocks
 
 
 def _known(sources: Mapping[str, Triangle | xr.DataArray], origin: WeekLike) -> tuple[str, dict[str, Any]]:
     """Return an origin's last week, and each stream as far as it was known."""
-    lead = sources["cases"]
+    lead = next(iter(sources.values()))
     if isinstance(lead, Triangle):
         day = lead._day(origin)
         week = (
@@ -167,6 +204,7 @@ def _from_origin(forecast: Forecast, origin: str) -> pd.DataFrame:
     return table if isinstance(forecast, nowcast.Nowcast) else table[table["horizon"] > 0]
 
 
+@takes(*_GROUPS)
 def backtest(
     model: Model | SEIRS | None,
     cases: Any,
@@ -175,18 +213,13 @@ def backtest(
     *,
     weeks: int = 4,
     window: int = 12,
-    ages: Sequence[int] | None = None,
-    vaccinations: Any = None,
-    admissions: Any = None,
-    deaths: Any = None,
-    holidays: marks.Dates = None,
-    unreliable: marks.Dates = None,
     forecast: Mapping[str, Any] | None = None,
     sampler: Sampler | None = None,
     seed: int | None = None,
     engine: str | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
+    **options: Any,
 ) -> Backtest:
     """Forecast ``weeks`` ahead from each origin, seeing all that was known then and nothing after it.
 
@@ -194,8 +227,8 @@ def backtest(
     ----------
     model
         ``None`` for the statistical forecast alone.
-    cases, admissions, deaths
-        Counts, or a :class:`Triangle`, which is cut to each origin's reports and nowcast.
+    cases
+        Counts, or a :class:`Triangle`, which is cut to each origin's reports and nowcast. So is any other stream.
     origins
         The last week of data of each fit. For a triangle, a day is the day on which the forecast is made.
     folder
@@ -203,10 +236,10 @@ def backtest(
     window
         The number of weeks that each compartment fit covers. Earlier cases set its initial immunity, and the
         statistical forecast learns from them.
-    holidays, unreliable
-        As for :meth:`Model.fit`; ``"last"`` is each fit's own last week.
     forecast
         Further arguments of :meth:`Fit.forecast`, such as ``method``.
+    options
+        Beside those below, any other counts or doses that the model file names.
     """
     read = None if model is None else (model._general if isinstance(model, SEIRS) else model)._read
     settings = dict(forecast or {})
@@ -218,20 +251,23 @@ def backtest(
             f"the method {method} needs a compartment model. Give one, or use the method statistical."
         )
     checked(weeks, week_start or "monday")
-    given = {"cases": cases, "vaccinations": vaccinations, "admissions": admissions, "deaths": deaths}
-    sources = {
-        name: _read(source, name, ages if name == "cases" else None)
-        for name, source in given.items()
-        if source is not None
-    }
+    definition = read.definition if read else None
+    others, rest = names.split(options, definition, *_GROUPS)
+    data, sampler = chosen(rest, "data"), (sampler or Sampler()).changed(**chosen(rest, "sampler"))
+    sources, events, stocks = _sources(
+        definition, cases, others, data.pop("ages", None), fitted=method != "statistical"
+    )
+    if method == "statistical" and not events:
+        raise InputError("the statistical forecast needs weekly counts of events. Use --method mechanistic.")
+    lead = next(iter(sources))
     final = {
         name: source.latest() if isinstance(source, Triangle) else source for name, source in sources.items()
     }
-    have = list(final["cases"]["week"].values)
+    have = list(final[lead]["week"].values)
     usable, cuts = have[inputs.LEAST_PERIODS - 1 :], [_known(sources, origin) for origin in origins]
     if not cuts or not {week for week, _ in cuts} <= set(usable):
         raise InputError(f"origins: give weeks from {(usable or have)[0]} to {have[-1]}, earliest first.")
-    known, sampler = dict(cuts), sampler or Sampler()
+    known = dict(cuts)
     quiet = dataclasses.replace(sampler, progress=False, cores=sampler.cores or 1)
     stages = _Stages(
         Path(folder), {"executor": executor, "workers": workers, "seed": seed, "progress": sampler.progress}
@@ -240,21 +276,22 @@ def backtest(
 
     fit_jobs: dict[str, Job] = {}
     trend_jobs: dict[str, Job] = {}
-    pasts, lengths = {}, {}
+    pasts, lengths, priors = {}, {}, read.priors if read else Priors()
+    # These are marked in the first stream alone.
+    unreliable, holidays = (data.get(name) if lead in events else None for name in ("unreliable", "holidays"))
     for origin, streams in known.items():
-        counted = {name: source for name, source in streams.items() if name in TARGETS}
-        pasts[origin] = histories.of_sources(
-            counted, None, unreliable, holidays, read.priors if read else Priors()
-        )
-        last = str(pasts[origin]["cases"]["week"].values[-1])
+        counted = {name: source for name, source in streams.items() if name in events}
+        pasts[origin] = histories.of_sources(counted, None, unreliable, holidays, priors) if counted else {}
+        # A stock has no history, which is for the statistical forecast.
+        seen = pasts[origin][lead] if lead in events else inputs.read_stream(streams[lead], lead, stock=True)
+        last = str(seen["week"].values[-1])
         lengths[origin] = weeks + len(calendar.week_range(last, origin)) - 1
         if model is not None and method != "statistical":
             fit_jobs[origin] = functools.partial(
                 model.fit,
                 **streams,
+                **data,
                 start=max(calendar.shift(last, 1 - window), have[0]),
-                holidays=holidays,
-                unreliable=unreliable,
                 sampler=quiet,
                 engine=engine,
             )
@@ -295,15 +332,18 @@ def backtest(
         assert ahead is not None
         forecasts.append(_from_origin(ahead, origin))
         for name in ahead.streams:
-            past = pasts[origin][name]
-            forecasts.append(persistence(past["counts"].assign_attrs(past.attrs), name, origin, weeks))
+            if name in stocks:
+                counts = inputs.read_stream(known[origin][name], name, stock=True)
+            else:
+                counts = pasts[origin][name]["counts"].assign_attrs(pasts[origin][name].attrs)
+            forecasts.append(persistence(counts, name, origin, weeks, stock=name in stocks))
         nowcasts += [
             _from_origin(one, origin) for one in known[origin].values() if isinstance(one, nowcast.Nowcast)
         ]
     final |= {
         name: source.latest(complete=True) for name, source in sources.items() if isinstance(source, Triangle)
     }
-    truth = [truth_table(table, name) for name, table in final.items() if name in TARGETS]
+    truth = [truth_table(final[name], name, stock=name in stocks) for name in (*events, *stocks)]
     tables = [
         pd.concat(parts, ignore_index=True) if parts else None for parts in (forecasts, truth, nowcasts)
     ]

@@ -18,7 +18,7 @@ from pystrat.models.data.history import without_needless_total
 from pystrat.models.results.forecast import TARGETS, end_date, with_total
 
 
-def truth_table(counts: xr.DataArray, stream: str) -> pd.DataFrame:
+def truth_table(counts: xr.DataArray, stream: str, *, stock: bool = False) -> pd.DataFrame:
     """Lay counts by week and age out as a hub's truth, their total included."""
     table = (
         with_total(without_needless_total(counts).transpose("week", "age"))
@@ -26,7 +26,8 @@ def truth_table(counts: xr.DataArray, stream: str) -> pd.DataFrame:
         .reset_index()
     )
     ends = [end_date(week, counts.attrs.get("week_start", "monday")) for week in table["week"]]
-    columns = {"target_type": TARGETS[stream], "target_end_date": ends, "age_group": table["age"]}
+    target = stream if stock else TARGETS.get(stream, f"inc {stream}")
+    columns = {"target_type": target, "target_end_date": ends, "age_group": table["age"]}
     return pd.DataFrame({**columns, "observed": table["observed"]})
 
 

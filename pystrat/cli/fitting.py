@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pystrat.cli.options import triangle_of
+from pystrat.cli.options import parse_pairs, stated
 from pystrat.cli.outputs import fit_folder
+from pystrat.cli.reading import Attach
 from pystrat.core.errors import DataWarning, InputError, unknown
 from pystrat.core.files import require_folder
+from pystrat.core.options import chosen
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +30,7 @@ class FitRequest:
     """The parsed options of ``pystrat fit``: the arguments of ``Model``, and those of its ``fit``."""
 
     cases: Sequence[Path]
-    late: dict[str, Any] = dataclasses.field(default_factory=lambda: {"stated": False, "ages": None})
+    late: dict[str, Any] = dataclasses.field(default_factory=dict)
     output: Path
     settings: dict[str, Any]
     streams: dict[str, Any]
@@ -42,9 +44,40 @@ class FitRequest:
 
     def fit(self) -> "Fit":
         """Build the model and fit it."""
-        model, cases = self.model(), triangle_of(list(self.cases) or None, **self.late)
-        as_of = self.late.get("as_of")
-        return model.fit(cases, **known_on(self.streams, as_of), **self.options)
+        model, cases = self.model(), triangle_of(list(self.cases) or None, self.late, self.options["ages"])
+        return model.fit(cases, **self.options | known_on(self.streams, self.late.get("as_of")))
+
+
+def model_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Turn the options of the group ``model`` into the arguments of ``Model``."""
+    arguments = stated(given)
+    disease, overrides = arguments.pop("model"), arguments.pop("set", [])
+    return {"disease": disease, **arguments, **parse_overrides(disease, overrides)}
+
+
+def stream_files(given: dict[str, Any], attach: Attach, *, cases: bool) -> dict[str, Any]:
+    """Name the files of the group ``streams``. Without cases, the first counts take the reading flags."""
+    from pystrat.models.compartmental.names import ARGUMENTS
+
+    files = stated(given)
+    for name, paths in parse_pairs("--data", files.pop("data", None)).items():
+        if len(paths) > 1 or name in files or name in ("cases", *ARGUMENTS):
+            raise InputError(
+                f"--data {name}: it is given twice, or has an option of its own. Give each table once."
+            )
+        files[name] = attach(name, Path(paths[0]))
+    if not cases and (first := next((name for name in files if name != "vaccinations"), None)):
+        files[first] = attach("cases", files[first])
+    return files
+
+
+def triangle_of(cases: Any, late: dict[str, Any], ages: list[int] | None) -> Any:
+    """Read the cases as a triangle if the user says so, or gives another option of the group ``reports``."""
+    if not any(late.values()):
+        return cases
+    from pystrat.io.triangles import read_triangle
+
+    return read_triangle(cases, ages=ages, **stated(chosen(late, "reports")))
 
 
 def known_on(streams: dict[str, Any], day: str | None) -> dict[str, Any]:

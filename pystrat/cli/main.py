@@ -55,7 +55,8 @@ def _show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -
 
 def _reader_hint(message: str, arguments: list[str]) -> str:
     """The reader's messages name flags, which apply to a command's first input alone."""
-    named = re.search(rf"--({'|'.join(name.replace('_', '-') for name in reading.OPTIONS)})\b", message)
+    flags = [option.spellings[0].partition("/")[0][2:] for option in reading.ROWS]
+    named = re.search(rf"--({'|'.join(flags)})\b", message)
     if arguments[:1] == ["read"] or not named:
         return ""
     return f" For any input but the first, write --read INPUT.{named[1]}=..., or use --recipe."

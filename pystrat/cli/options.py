@@ -1,101 +1,61 @@
-"""Options that several commands share."""
+"""The rows of the table of options as flags, and the parsing of their text."""
 
+import functools
+import inspect
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pystrat.core.errors import InputError
+from pystrat.core.options import GROUPS, OPTIONS, Kind, Option
 
-Ages = Annotated[
-    str | None, typer.Option("--ages", help="Lower bounds of the age groups, such as 0,5,15,35,60,80.")
-]
-From = Annotated[str | None, typer.Option("--from", "--start", help="First week, such as 2020-W10.")]
-To = Annotated[str | None, typer.Option("--to", "--end", help="Last week, such as 2021-W20.")]
-Seed = Annotated[int | None, typer.Option("--seed", min=0, help="Random seed, for repeatable results.")]
-Engine = Annotated[
-    str | None,
-    typer.Option("--engine", help="bundled, cmdstan, embedded or stanli. Default: the first that works."),
-]
+Command = Callable[..., None]
+Group = Annotated[dict[str, Any], "the options of the group that the parameter is named after"]
+
+TYPES: dict[Kind, Any] = {
+    "text": str,
+    "whole": int,
+    "number": float,
+    "numbers": str,
+    "bounds": str,
+    "switch": bool,
+    "yes or no": bool,
+    "pairs": list[str],
+    "table": Path,
+    "table or code": str,
+}
+_METAVARS = {
+    "numbers": "NUMBER,...",
+    "bounds": "AGE,...",
+    "pairs": "NAME=VALUE",
+    "table": "FILE",
+    "table or code": "FILE|CODE",
+}
+
+
+def flag(name: str) -> Any:
+    """Declare a row of the table to typer."""
+    option = OPTIONS[name]
+    text = re.sub(r"`(\w+)`", lambda match: OPTIONS[match[1]].spellings[0], option.help)
+    return typer.Option(
+        *(option.flags if option.kind == "yes or no" else option.spellings),
+        help=text + (" May be repeated." if option.kind == "pairs" else ""),
+        metavar=option.metavar or _METAVARS.get(option.kind),
+        min=option.least,
+    )
+
+
+Ages = Annotated[str | None, flag("ages")]
+From = Annotated[str | None, flag("start")]
+To = Annotated[str | None, flag("end")]
+Seed = Annotated[int | None, flag("seed")]
+Engine = Annotated[str | None, flag("engine")]
+Transmission = Annotated[str | None, flag("transmission")]
+Overrides = Annotated[list[str] | None, flag("set")]
 OutDir = Annotated[Path, typer.Option("-o", "--output", help="Folder for the results.")]
-Chains = Annotated[int | None, typer.Option("--chains", min=1, help="Number of chains.")]
-Warmup = Annotated[int | None, typer.Option("--warmup", min=1, help="Warm-up iterations per chain.")]
-Draws = Annotated[
-    int | None,
-    typer.Option("--draws", min=2, help="Draws kept per chain. Default: as many as the checks need."),
-]
-Population = Annotated[
-    str,
-    typer.Option(
-        metavar="FILE|CODE|NUMBER", help="People by age; or DE, DE-HB, ...; or the size of one group."
-    ),
-]
-Contacts = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FILE|CODE",
-        help="A contact matrix, a country, or matrices by their column start. One group needs none.",
-    ),
-]
-ModelFile = Annotated[
-    str,
-    typer.Option("--model", metavar="FILE|PRESET", help="The disease; `pystrat model` lists the presets."),
-]
-Transmission = Annotated[
-    str | None,
-    typer.Option(metavar="drifting|constant", help="Default: as the model file says, or else drifting."),
-]
-Ascertainment = Annotated[
-    str, typer.Option(metavar="NUMBER|estimate|none|rodiah|FILE", help="Infections per reported case.")
-]
-Importation = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NUMBER|estimate", help="Infections a week from abroad. Default: estimate, or 0 if constant."
-    ),
-]
-Vaccinations = Annotated[Path | None, typer.Option(help="Completed first courses by week and age.")]
-Admissions = Annotated[Path | None, typer.Option(help="Hospital admissions by week and age.")]
-Deaths = Annotated[Path | None, typer.Option(help="Deaths by week and age.")]
-ReportingDelay = Annotated[float | None, typer.Option(help="Mean days from infection to report.")]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Override a number of the model, a prior, or initial_immunity."
-    ),
-]
-Breaks = Annotated[
-    str | None,
-    typer.Option(metavar="DATE,...", help="Days or weeks on which transmission is known to have changed."),
-]
-Holidays = Annotated[str | None, typer.Option(metavar="WEEK,...", help="Weeks whose reports may be far off.")]
-Unreliable = Annotated[
-    str | None,
-    typer.Option(metavar="WEEK,...", help="Weeks whose counts are left out; last is the last one."),
-]
-FixedInputs = Annotated[
-    bool,
-    typer.Option(
-        "--fixed-inputs", help="Take stays, shares and contacts as exact, which narrows the intervals."
-    ),
-]
-AsOf = Annotated[
-    str | None, typer.Option(metavar="DATE", help="Use only the reports that were known on this day.")
-]
-IsTriangle = Annotated[
-    bool,
-    typer.Option("--triangle", help="CASES is a reporting triangle, where its header does not show that."),
-]
-History = Annotated[
-    Path | None, typer.Option(help="Counts for the weeks before a triangle, to learn the season.")
-]
-MaxDelay = Annotated[int | None, typer.Option(help="Leave out reports that are more weeks late.")]
-ReportLag = Annotated[
-    int, typer.Option(help="For columns of delays: days from a week's end to its first report.")
-]
-ForecastMethod = Annotated[
-    str | None, typer.Option("--method", metavar="pooled|mechanistic|statistical", help="Default: pooled.")
-]
 Hub = Annotated[
     str | None, typer.Option(metavar="tasks.json|respinow|european", help="Write and check this hub's file.")
 ]
@@ -105,32 +65,88 @@ HubTask = Annotated[
         "--task", metavar="NAME=VALUE", help="A task id of the hub, such as location=DE or target=sari."
     ),
 ]
-Weeks = Annotated[int, typer.Option(help="Weeks to forecast.")]
-Workers = Annotated[
-    int | None, typer.Option(min=1, help="Local processes for many fits. Default: one per processor.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run many fits on this Dask scheduler.")
-]
 
 
-def triangle_of(cases: Any, *, stated: bool, ages: str | None, **given: Any) -> Any:
-    """Read the cases as a triangle if the user says so, or gives an option that only a triangle has."""
-    if not stated and not any(given.values()):
-        return cases
-    from pystrat.io.triangles import read_triangle
+def parameter(option: Option) -> inspect.Parameter:
+    """Make the parameter of a command that a row of the table stands for."""
+    kind: Any = TYPES[option.kind] | None
+    annotation = Annotated[kind, flag(option.name)]
+    return inspect.Parameter(
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation
+    )
 
-    return read_triangle(cases, ages=parse_ages(ages), **given)
+
+def shown_as(run: Command, command: Command, parameters: list[inspect.Parameter]) -> Command:
+    """Let ``run`` stand in for a command, and show typer these parameters as its own."""
+    functools.update_wrapper(run, command)
+    run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [one.replace(kind=inspect.Parameter.KEYWORD_ONLY) for one in parameters]
+    )
+    run.__annotations__ = {one.name: one.annotation for one in parameters}
+    return run
 
 
-def parse_ages(text: str | None) -> list[int] | None:
-    """Turn ``0,5,15`` into lower bounds."""
+def grouped(command: Command) -> Command:
+    """Replace each parameter that is a :data:`Group` by that group's flags, but for those that the command declares.
+
+    The command receives the values by name, as Python takes them, and ``None`` for a flag that was not given.
+    """
+    own = inspect.signature(command).parameters
+    groups = [name for name, one in own.items() if one.annotation == Group]
+    rows = {
+        group: [option for option in GROUPS[group] if option.name not in own.keys() - groups]
+        for group in groups
+    }
+
+    def run(**given: Any) -> None:
+        values = {
+            group: {option.name: parsed(option, given.pop(option.name)) for option in options}
+            for group, options in rows.items()
+        }
+        command(**given, **values)
+
+    tables = [option.name for group in groups for option in rows[group] if option.kind.startswith("table")]
+    shown = [
+        part for name, one in own.items() for part in (map(parameter, rows[name]) if name in rows else [one])
+    ]
+    shown_as(run, command, shown)
+    vars(run)["tables"] = tables  # They take reading options.
+    return run
+
+
+def stated(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep the options that were given."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def parsed(option: Option, value: Any) -> Any:
+    """Turn what typer read into the value that Python takes. Pairs stay text, for those who know their values."""
+    if value is not None and option.kind == "bounds":
+        return parse_ages(value, option.spellings[0])
+    if value is not None and option.kind == "numbers":
+        try:
+            numbers = [float(part) for part in value.split(",")]
+        except ValueError:
+            raise InputError(
+                f"{option.spellings[0]} {value}: give a number, or several with commas between them."
+            ) from None
+        return numbers if len(numbers) > 1 else numbers[0]
+    return value
+
+
+def parse_ages(text: str | None, flag: str = "--ages") -> list[int] | None:
+    """Turn ``0,5,15`` or ``0,5,...,75`` into lower bounds."""
     if text is None:
         return None
+    before, dots, after = text.partition(",...,")
     try:
-        return [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"--ages {text}: give whole lower bounds, such as 0,5,15,35,60,80.") from None
+        bounds = [int(part) for part in before.removesuffix(",").split(",")]
+        if dots:
+            later = [int(part) for part in after.split(",")]
+            bounds += [*range(bounds[-1], min(later[0], 200), bounds[-1] - bounds[-2]), *later][1:]
+    except (ValueError, IndexError):
+        raise InputError(f"{flag} {text}: give whole lower bounds, such as 0,15,65 or 0,5,...,75.") from None
+    return bounds
 
 
 def parse_pairs(flag: str, texts: list[str] | None) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pystrat.cli.options import Ages, Chains, Draws, Engine, Seed, Warmup, parse_ages
+from pystrat.cli.options import Ages, Engine, Group, Seed, grouped, parse_ages
 from pystrat.cli.outputs import fit_folder, name_leftovers
 from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
@@ -24,7 +24,9 @@ def _pairs(texts: list[str] | None, option: str, example: str) -> dict[Any, floa
 
 
 @reads("cases", "population", "vaccination")
+@grouped
 def command(
+    *,
     population: Annotated[
         str, typer.Option(help="People by age: a file, a code such as DE-BE, or a number.")
     ],
@@ -57,9 +59,7 @@ def command(
     uv_index: Annotated[float, typer.Option(help="Mean UV index.")] = 3.0,
     growth: Annotated[float | None, typer.Option(help="k per day. Default: from the population.")] = None,
     fatality: Annotated[list[str] | None, typer.Option(help="Deaths per case: 80+=0.18. Repeatable.")] = None,
-    chains: Chains = 4,
-    warmup: Warmup = 500,
-    draws: Draws = 500,
+    sampler: Group,
     seed: Seed = None,
     engine: Engine = None,
     output: Annotated[
@@ -102,9 +102,11 @@ def command(
                 files_asilv.write_curve(curve, folder)
             name_leftovers(output, ())
     else:
-        sampler = Sampler(chains=chains or 4, warmup=warmup or 500, draws=draws or 500, target_accept=0.9)
+        settings = Sampler(warmup=500, draws=500, target_accept=0.9).changed(**sampler)
         files = [Source(file, cumulative=cumulative) for file in cases or ()]
-        fit = model.fit(files, end=to, cumulative=bool(cumulative), seed=seed, sampler=sampler, engine=engine)
+        fit = model.fit(
+            files, end=to, cumulative=bool(cumulative), seed=seed, sampler=settings, engine=engine
+        )
         table = fit.summary("decay")
         if output:
             with fit_folder(output, "tables/curve.csv") as folder:

@@ -6,19 +6,23 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from pystrat.cli import options
-from pystrat.cli.fitting import make_sampler, parse_overrides
-from pystrat.cli.reading import reads
+from pystrat.cli.fitting import known_on, model_arguments, stream_files, triangle_of
+from pystrat.cli.options import Group, OutDir, grouped
+from pystrat.cli.reading import Attach, reads
 from pystrat.core.errors import InputError
 from pystrat.core.folders import replacing
 from pystrat.core.weeks import first_day, is_day, last_day, week_range
 
 
-@reads("cases", "population", "contacts", "ascertainment", "vaccinations", "admissions", "deaths", "history")
+@reads("cases")
+@grouped
 def command(
+    attach: Attach,
+    *,
     cases: Annotated[
-        list[Path], Argument(help="Reported cases by week and age. Several files are summed. Or a triangle.")
-    ],
+        list[Path] | None,
+        Argument(help="Reported cases by week and age. Several files are summed. Or a triangle."),
+    ] = None,
     first: Annotated[
         str,
         Option(
@@ -28,40 +32,17 @@ def command(
         ),
     ],
     last: Annotated[str, Option("--to", "--end", help="The last origin.")],
-    output: options.OutDir,
-    population: Annotated[
-        str | None,
-        Option(metavar="FILE|CODE|NUMBER", help="People by age. The statistical method needs none."),
-    ] = None,
-    contacts: options.Contacts = None,
-    model: options.ModelFile = "rodiah",
-    weeks: options.Weeks = 4,
+    output: OutDir,
+    weeks: Annotated[int, Option(help="Weeks to forecast.")] = 4,
     window: Annotated[int, Option(min=3, help="Weeks that each fit covers.")] = 12,
-    ages: options.Ages = None,
-    ascertainment: options.Ascertainment = "none",
-    importation: options.Importation = None,
-    vaccinations: options.Vaccinations = None,
-    admissions: options.Admissions = None,
-    deaths: options.Deaths = None,
-    reporting_delay: options.ReportingDelay = None,
-    overrides: options.Overrides = None,
-    breaks: options.Breaks = None,
-    holidays: options.Holidays = None,
-    unreliable: options.Unreliable = None,
-    fixed_inputs: options.FixedInputs = False,
-    method: options.ForecastMethod = None,
-    triangle: options.IsTriangle = False,
-    as_of: options.AsOf = None,
-    history: options.History = None,
-    max_delay: options.MaxDelay = None,
-    report_lag: options.ReportLag = 0,
-    chains: options.Chains = None,
-    warmup: options.Warmup = None,
-    draws: options.Draws = None,
-    seed: options.Seed = None,
-    engine: options.Engine = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    model: Group,
+    data: Group,
+    streams: Group,
+    reports: Group,
+    forecast: Group,
+    sampler: Group,
+    run: Group,
+    jobs: Group,
 ) -> None:
     """Refit at each origin on the data up to it, forecast, and score against persistence."""
     from pystrat.analysis.backtest import backtest
@@ -71,45 +52,33 @@ def command(
     from pystrat.models.compartmental.model import Model
     from pystrat.report.pages.html import write_report
 
-    settings: dict[str, Any] = parse_overrides(model, overrides or []) | {
-        "ascertainment": ascertainment,
-        "importation": importation,
-        "breaks": breaks or (),
-        "fixed_inputs": fixed_inputs,
-    }
-    if population is None and method != "statistical":
+    arguments, files = model_arguments(model), stream_files(streams, attach, cases=bool(cases))
+    if model["population"] is None and forecast["method"] != "statistical":
         raise InputError("--population is missing. Give it, or use --method statistical.")
-    late = {"as_of": as_of, "history": history, "max_delay": max_delay, "report_lag": report_lag}
+    if any(reports.values()) and not cases:
+        raise InputError("a triangle's options go with CASES. Give them, or leave those options out.")
     origins: list[Any] = week_range(first, last)
-    counts = options.triangle_of(list(cases), stated=triangle or is_triangle(list(cases)), ages=ages, **late)
+    counts = triangle_of(
+        cases or None, reports | {"triangle": reports["triangle"] or is_triangle(cases)}, data["ages"]
+    )
     if is_triangle(counts) and is_day(first):
         origins = [
             day
             for week in range(len(origins))
             if (day := first_day(first) + timedelta(weeks=week)) <= last_day(last)
         ]
-    with connect(scheduler) as executor:
+    with connect(jobs["scheduler"]) as executor:
         result = backtest(
-            Model(model, population, contacts, reporting_delay=reporting_delay, **settings)
-            if population
-            else None,
+            Model(**arguments) if model["population"] else None,
             counts,
             origins,
             output / "fits",
             weeks=weeks,
             window=window,
-            ages=options.parse_ages(ages),
-            vaccinations=vaccinations,
-            admissions=admissions,
-            deaths=deaths,
-            holidays=holidays,
-            unreliable=unreliable,
-            forecast={"method": method},
-            sampler=make_sampler(chains=chains, warmup=warmup, draws=draws),
-            seed=seed,
-            engine=engine,
+            forecast=forecast,
             executor=executor,
-            workers=workers,
+            workers=jobs["workers"],
+            **data | sampler | run | known_on(files, reports["as_of"]),
         )
     tables = {
         "forecasts": result.forecasts,

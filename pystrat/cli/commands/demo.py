@@ -9,13 +9,13 @@ from pystrat.cli import options
 from pystrat.cli.fitting import fit_and_report, make_sampler
 
 
+@options.grouped
 def command(
+    *,
     output: options.OutDir = Path("pystrat-demo"),
     real: Annotated[bool, Option("--real", help="Fit the real German cases, which are downloaded.")] = False,
     print_cases: Annotated[bool, Option("--print-cases", help="Only print the cases, as CSV.")] = False,
-    chains: options.Chains = None,
-    warmup: options.Warmup = None,
-    draws: options.Draws = None,
+    sampler: options.Group,
     seed: options.Seed = 1,
     engine: options.Engine = None,
 ) -> None:
@@ -45,7 +45,7 @@ def command(
             cases,
             start=example.FIRST,
             end=last,
-            sampler=make_sampler(chains=chains, warmup=warmup, draws=draws),
+            sampler=make_sampler(**sampler),
             seed=seed,
             engine=chosen,
         )

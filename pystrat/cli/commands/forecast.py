@@ -6,13 +6,19 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pystrat.cli import options
+from pystrat.cli.reading import reads
 from pystrat.core.errors import InputError
 
 
+@reads("cases")
+@options.grouped
 def command(
-    fit: Annotated[Path, Argument(help="A saved fit or nowcast; or counts, for the statistical forecast.")],
+    *,
+    cases: Annotated[
+        Path, Argument(metavar="FIT", help="A saved fit or nowcast; or counts, for the statistical forecast.")
+    ],
     weeks: Annotated[int | None, Option(help="Weeks to forecast. Default: 4, or as the hub asks.")] = None,
-    method: options.ForecastMethod = None,
+    forecast: options.Group,
     samples: Annotated[int, Option(min=0, help="Sample trajectories to add to the quantiles.")] = 0,
     week_start: Annotated[
         str | None, Option(help="monday or sunday. Default: as in the data or the hub.")
@@ -32,34 +38,49 @@ def command(
         Path | None, Option(metavar="DIR", help="Folder for fan charts and forecast.html.")
     ] = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Keep the draws too, as netCDF.")] = None,
-    seed: options.Seed = None,
     output: Annotated[
         Path | None,
         Option("-o", "--output", help="File for the table, or the hub's folder. Default: print it."),
     ] = None,
+    name: Annotated[
+        str | None, Option(help="What the counts are, such as admissions. Default: cases.")
+    ] = None,
+    ages: options.Ages = None,
+    unreliable: Annotated[str | None, options.flag("unreliable")] = None,
+    holidays: Annotated[str | None, options.flag("holidays")] = None,
+    reports: options.Group,
+    sampler: options.Group,
+    seed: options.Seed = None,
+    engine: options.Engine = None,
 ) -> None:
-    """Forecast each stream of counts, as a hubverse table or as a hub's file."""
+    """Forecast each stream of counts, as a hubverse table or as a hub's file.
+
+    A saved fit brings its own data and engine. The options that describe those go with counts.
+    """
     from pystrat.analysis import hubs
     from pystrat.cli import submitting
     from pystrat.core.files import csv_text, write_csv
 
     stated = submitting.task_ids(task, hub)
-    forecaster = submitting.forecaster(fit, method, seed)
+    counted = {"name": name, "ages": options.parse_ages(ages), "unreliable": unreliable, "holidays": holidays}
+    forecaster = submitting.forecaster(
+        cases, forecast, counted | reports | sampler | {"engine": engine}, seed
+    )
     if hub:
         needs = hubs.plan(hub, forecaster.origin, week_start or forecaster.week_start, stated, horizon_offset)
         weeks, week_start = needs.weeks if weeks is None else weeks, week_start or needs.week_start
     elif stream or horizon_offset:
         raise InputError("--stream and --horizon-offset describe a hub's file. Add --hub, or leave them out.")
-    forecast = forecaster.run(4 if weeks is None else weeks, week_start=week_start)
+    result = forecaster.run(4 if weeks is None else weeks, week_start=week_start)
     if save:
-        forecast.save(save)
+        result.save(save)
     if hub:
         how = {"stream": stream, "samples": samples, "horizon_offset": horizon_offset}
-        submitting.hand_in(forecast, hub, model_id, stated, output, **how)
+        submitting.hand_in(result, hub, model_id, stated, output, **how)
     elif output:
-        write_csv(forecast.to_hubverse(samples=samples, model=model_id), output)
+        write_csv(result.to_hubverse(samples=samples, model=model_id), output)
     else:
-        print(csv_text(forecast.to_hubverse(samples=samples, model=model_id)), end="")
+        print(csv_text(result.to_hubverse(samples=samples, model=model_id)), end="")
     if plots:
         from pystrat.core.files import write_figure
         from pystrat.core.folders import replacing
@@ -68,6 +89,6 @@ def command(
         from pystrat.report.pages import html
 
         with replacing(plots, [f"forecast_{name}.png" for name in TARGETS]) as folder:
-            for name in forecast.streams:
-                write_figure(plots_forecast.fan(forecast, name), folder / f"forecast_{name}.png")
-            html.write_report(forecast, folder / "forecast.html")
+            for shown in result.streams:
+                write_figure(plots_forecast.fan(result, shown), folder / f"forecast_{shown}.png")
+            html.write_report(result, folder / "forecast.html")

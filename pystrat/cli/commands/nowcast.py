@@ -10,28 +10,25 @@ from pystrat.cli.reading import reads
 from pystrat.core.folders import replacing
 
 
-@reads("triangle", "history")
+@reads("triangle")
+@options.grouped
 def command(
+    *,
     triangle: Annotated[
         Path,
         Argument(
             help="A column for each delay; dates of reference and report; or a folder of dated snapshots."
         ),
     ],
-    as_of: options.AsOf = None,
     ages: options.Ages = None,
-    history: options.History = None,
-    max_delay: options.MaxDelay = None,
-    report_lag: options.ReportLag = 0,
+    reports: options.Group,
     name: Annotated[str, Option(help="What is counted, such as admissions.")] = "cases",
     hub: options.Hub = None,
     task: options.HubTask = None,
     model_id: Annotated[
         str, Option(help="The model's name in the tables; for a hub, team-model.")
     ] = "pystrat",
-    chains: options.Chains = None,
-    warmup: options.Warmup = None,
-    draws: options.Draws = None,
+    sampler: options.Group,
     seed: options.Seed = None,
     engine: options.Engine = None,
     output: Annotated[
@@ -51,17 +48,10 @@ def command(
     stated = submitting.task_ids(task, hub)
     if output:
         require_folder(output)
-    sampler = make_sampler(SAMPLER, chains=chains, warmup=warmup, draws=draws)
+    settings = make_sampler(SAMPLER, **sampler)
     with kept_notices() as notes:
-        known = read_triangle(
-            triangle,
-            as_of=as_of,
-            ages=options.parse_ages(ages),
-            history=history,
-            max_delay=max_delay,
-            report_lag=report_lag,
-        )
-        result = nowcast(known, name=name, sampler=sampler, seed=seed, engine=engine)
+        known = read_triangle(triangle, ages=options.parse_ages(ages), **options.stated(reports))
+        result = nowcast(known, name=name, sampler=settings, seed=seed, engine=engine)
     if output:
         with replacing(output) as folder:
             result.save(folder / "nowcast.nc")

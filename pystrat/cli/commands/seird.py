@@ -27,7 +27,9 @@ def _numbers(name: str, text: str) -> Any:
 
 
 @reads("cases", "population", "contacts")
+@options.grouped
 def command(
+    *,
     cases: Annotated[list[Path], Argument(help="Reported cases by day or week. All groups are summed.")],
     population: Annotated[str, Option(metavar="FILE|CODE", help="People by age and sex; or DE, ...")],
     contacts: Annotated[str, Option(metavar="FILE|CODE", help="A contact matrix, or a POLYMOD country.")],
@@ -49,9 +51,7 @@ def command(
         float | None,
         Option(help="For least-squares: the infectious on the first day, which are then not fitted."),
     ] = None,
-    chains: options.Chains = None,
-    warmup: options.Warmup = None,
-    draws: options.Draws = None,
+    sampler: options.Group,
     seed: options.Seed = None,
     engine: options.Engine = None,
 ) -> None:
@@ -79,14 +79,13 @@ def command(
         by=None if by == "none" else by.split(","),
         **stated,
     )
-    sampler = make_sampler(chains=chains, warmup=warmup, draws=draws)
     fit = model.fit(
         list(cases),
         start=start,
         end=end,
         method=method,
         initial_infectious=initial_infectious,
-        sampler=sampler,
+        sampler=make_sampler(**sampler),
         seed=seed,
         engine=engine,
     )

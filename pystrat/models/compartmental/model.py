@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from pystrat.compartments.files import read_model
 from pystrat.compartments.parsing import TRANSMISSIONS
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.core.files import PathLike
+from pystrat.core.options import chosen, takes
 from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
 from pystrat.models.compartmental import fitting, names
@@ -25,6 +26,8 @@ from pystrat.models.compartmental.inputs.ascertainment import middles
 from pystrat.models.compartmental.inputs.prepare import prepare
 from pystrat.models.compartmental.inputs.settings import Settings, report_shares
 from pystrat.models.statistical import nowcast, sampling
+
+_GROUPS = ("data", "period", "streams", "sampler", "run")  # The options of a fit
 
 
 def _importation(given: Any, transmission: str) -> float | str:
@@ -40,45 +43,27 @@ def _importation(given: Any, transmission: str) -> float | str:
     )
 
 
+@takes("model")
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A compartment model of any disease, on a population and its contacts.
+
+    Any table may be a path, a :class:`Source`, a DataFrame or a DataArray.
 
     Parameters
     ----------
     disease
         The name of a preset, the path of a model file, or a dict with that file's content.
-    population
-        People by age: a code such as ``"DE"``, a path, a DataFrame or a DataArray. A number is one group.
     contacts
         A country code, the result of :func:`pystrat.contacts`, or a labelled matrix. One group needs none. If contacts
         change over time: a mapping from first days to those, or :func:`pystrat.estimate_contact_waves`.
     parameters
         Overrides the file's numbers by name. Each may be plain, by age or uncertain.
-    transmission
-        ``"drifting"``: a scaling for each age and week. ``"constant"``: one number; uncertain numbers are then
-        estimated. By default as the file says.
-    breaks
-        Days or weeks on which transmission is known to have changed. A drifting one may jump there, and a
-        constant one begins a new phase.
-    ascertainment
-        Infections per reported case: a number, ``"estimate"`` for a wide prior, ``"none"`` for 1, ``"rodiah"``
-        for Table 1 of Rodiah et al. (2023), or a table with ``start,end,age,ratio`` and optionally ``sd``.
-    importation
-        Infections a week from abroad, or ``"estimate"``. By default estimated if transmission drifts, else 0.
     priors
         :class:`Priors`, or a mapping that overrides their defaults by name.
-    reporting_delay
-        From a case to its report: a mean in days, or the shares reported 0, 1, 2, ... weeks later.
     initial_immunity
         The share immune before the data begin: a number or a mapping from age bands, which goes to the
         compartment that recovery leads to; or a mapping from compartments to those.
-    enrolment, school_contacts
-        For a school sub-population: a table ``group,age,share`` of pupils, teachers and so on, and the part of
-        ``contacts`` that takes place at school, which a built-in country brings with it.
-    fixed_inputs
-        Take the contacts as exact and uncertain numbers at their medians, as published models mostly do. By default
-        a drifting fit carries the uncertainty of both into all results.
     """
 
     disease: Any
@@ -111,24 +96,15 @@ class Model:
                 "plain value with --set."
             )
         report_shares(self.reporting_delay)
-        passed = (
-            "population",
-            "contacts",
-            "ascertainment",
-            "reporting_delay",
-            "initial_immunity",
-            "enrolment",
-            "school_contacts",
-            "fixed_inputs",
-        )
-        settings = Settings(
-            definition=definition,
-            transmission=transmission,
-            breaks=marks.listed(self.breaks),
-            importation=_importation(self.importation, transmission),
-            priors=prior_settings.resolve(definition, self.priors, transmission),
-            **{name: getattr(self, name) for name in passed},
-        )
+        resolved: dict[str, Any] = {
+            "definition": definition,
+            "transmission": transmission,
+            "breaks": marks.listed(self.breaks),
+            "importation": _importation(self.importation, transmission),
+            "priors": prior_settings.resolve(definition, self.priors, transmission),
+        }
+        known = vars(self) | resolved
+        settings = Settings(**{field.name: known[field.name] for field in fields(Settings)})
         object.__setattr__(self, "_settings", settings)
 
     @property
@@ -176,27 +152,16 @@ class Model:
                 "an immunity that wanes within a year. For another disease choose --model; `pystrat model` lists them."
             )
 
+    @takes(*_GROUPS)
     def fit(
         self,
         cases: Any = None,
         *,
-        ages: Sequence[int] | None = None,
-        start: WeekLike | None = None,
-        end: WeekLike | None = None,
-        serology: Any = None,
-        school_counts: Any = None,
-        unreliable: marks.Dates = None,
-        holidays: marks.Dates = None,
         method: str = "nuts",
         sampler: Sampler | None = None,
-        chains: int | None = None,
-        warmup: int | None = None,
-        draws: int | None = None,
-        cores: int | None = None,
-        target_accept: float | None = None,
         seed: int | None = None,
         engine: str | None = None,
-        **streams: Any,
+        **options: Any,
     ) -> Fit:
         """Fit the model, check the draws and the integrator, and warn if they should not be trusted.
 
@@ -206,32 +171,19 @@ class Model:
             Reported cases by week or day, and by age: paths, a DataFrame or a DataArray. If the model file
             observes no cases, this table serves each stream that is one of its columns. A :class:`Triangle` is
             nowcast first, and the nowcast's uncertainty reaches Rt and forecasts.
-        streams
-            Any other table that the model file names, under ``[observe]`` or ``[[doses]]``: ``admissions``,
-            ``deaths``, ``vaccinations`` and so on, each on its own age bands. Without cases, the first sets the ages.
-        ages
-            Lower bounds of the age groups; by default those of the cases.
-        start, end
-            The first and last week or day to fit. Cases before ``start`` set the initial immunity.
-        serology
-            A table of serosurveys.
-        school_counts
-            A table ``week,group,count,coverage`` of the people in school who are infected at the time.
-        unreliable, holidays
-            Weeks, days in them, or ``"last"``. The first stream's counts in unreliable weeks are left out; in holidays
-            they may be too low or too high by a factor that all ages share.
+        options
+            Beside those below, any other table that the model file names under ``[observe]`` or ``[[doses]]``, each on
+            its own age bands. Without cases, the first sets the ages.
         method
             ``"nuts"`` for the posterior, or ``"least-squares"`` for a quick calibration, whose
             ``sampler.draws`` bootstrap samples take the place of draws.
-        chains, warmup, draws, cores, target_accept
-            The usual settings of a :class:`Sampler`. They override those of ``sampler``.
-        engine
-            ``"cmdstanpy"`` (that is ``"bundled"``, ``"cmdstan"`` or ``"embedded"``) or ``"stanli"``; by default
-            the first that works.
+        sampler
+            A :class:`Sampler`. Settings that are given singly, such as ``chains``, override its own.
         """
         if method not in fitting.METHODS:
             raise unknown("method", method, fitting.METHODS)
-        data = {"serology": serology, "school_counts": school_counts, **streams}
+        streams, options = names.split(options, self._definition, *_GROUPS)
+        data = chosen(options, "data", "period") | streams
         evidence = [
             name
             for name in (*self._definition.observations, "serology", "school_counts")
@@ -246,9 +198,7 @@ class Model:
             SEIRSFit if self._definition.name == "rodiah" and self._read.transmission == "drifting" else Fit
         )
         seed = choose_seed(seed)
-        sampler = (sampler or Sampler()).changed(
-            chains=chains, warmup=warmup, draws=draws, cores=cores, target_accept=target_accept
-        )
+        sampler = (sampler or Sampler()).changed(**chosen(options, "sampler"))
         # A preview never waits for a compiler.
         how = {
             "sampler": sampling.beside(sampler),
@@ -260,12 +210,10 @@ class Model:
         }
         given = {name: source for name, source in given.items() if source is not None}
         for index, (name, source) in enumerate(given.items()):
-            given[name] = nowcast.completed(source, name, None if index else ages, **how)
+            given[name] = nowcast.completed(source, name, None if index else data.get("ages"), **how)
         first = next(iter(given.values()), None)
         cases, data = given.pop("cases", None), data | given
-        prepared = self._prepare(
-            cases, ages=ages, start=start, end=end, unreliable=unreliable, holidays=holidays, **data
-        )
+        prepared = self._prepare(cases, **data)
         self._notice_period(prepared[0])
         fit = kind(*fitting.fit_prepared(*prepared, method, sampler, seed, engine))
         if isinstance(first, nowcast.Nowcast):

@@ -1,8 +1,15 @@
 """Keep a model file's names apart from those that fits and their arguments already use."""
 
-from pystrat.compartments.definition import Definition
-from pystrat.core.errors import InputError
+import difflib
+from collections.abc import Mapping
+from typing import Any
 
+from pystrat.compartments.definition import Definition
+from pystrat.core.errors import InputError, unknown
+from pystrat.core.options import keywords
+
+# The arguments that a fit had when model files came in. This list never grows, since that would refuse a model file
+# that worked: a later option gives way to a stream of the same name.
 ARGUMENTS = {
     "ages",
     "start",
@@ -13,14 +20,8 @@ ARGUMENTS = {
     "holidays",
     "method",
     "sampler",
-    "seed",
-    "engine",
-    "draws",
-    "chains",
-    "warmup",
-    "cores",
-    "target_accept",
 }
+ARGUMENTS |= {"seed", "engine", "draws", "chains", "warmup", "cores", "target_accept"}
 _AXES = {"chain", "draw", "week", "date", "age", "period", "phase", "group", "survey", "case", "compartment"}
 _RESULTS = {
     "scaling",
@@ -44,6 +45,26 @@ _RESULTS |= {
     "left_out",
 }
 _PREFIXES = {"report", "setting", "uncertain", "ratio", "contact", "school", "break", "self"}
+
+
+def streams(model: Definition) -> list[str]:
+    """Name the tables that a model file takes: its observations, and then its doses."""
+    return list(dict.fromkeys([*model.observations, *(dose.name for dose in model.doses)]))
+
+
+def split(
+    given: Mapping[str, Any], model: Definition | None, *groups: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Part the keywords that were given into streams and the options of these groups, and refuse any other."""
+    own, options = streams(model) if model else [], keywords(*groups)
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in (name for name in given if name not in (*own, *options)):
+        if model is None or difflib.get_close_matches(name, options, cutoff=0.8):
+            raise unknown("option", name, options)
+        problem = unknown("stream", name, own, model.source)
+        raise InputError(f"{problem} Or add it to the model file, under [observe] or [[doses]].")
+    tables = {name: given.pop(name) for name in [*own, *keywords("streams")] if name in given}
+    return tables, given
 
 
 def check(model: Definition) -> None:

@@ -1,6 +1,7 @@
 """The age-structured SEIRS model of Rodiah et al. (2023): the preset ``rodiah``, with its parameters as a class."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -13,10 +14,8 @@ from pystrat.compartments.files import read_model
 from pystrat.core.errors import InputError
 from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
-from pystrat.engine import Sampler
 from pystrat.models.compartmental.dynamics.priors import Priors, overrides, require
 from pystrat.models.compartmental.fit import SEIRSFit
-from pystrat.models.compartmental.inputs import marks
 from pystrat.models.compartmental.model import Model
 
 ByAge = float | Mapping[str, float]
@@ -148,33 +147,11 @@ class SEIRS:
     def _prepare(self, cases: Any, **data: Any) -> tuple[xr.Dataset, xr.Dataset]:
         return self._general._prepare(cases, **data)
 
-    def fit(
-        self,
-        cases: Any = None,
-        *,
-        ages: Sequence[int] | None = None,
-        start: WeekLike | None = None,
-        end: WeekLike | None = None,
-        vaccinations: Any = None,
-        serology: Any = None,
-        admissions: Any = None,
-        deaths: Any = None,
-        school_counts: Any = None,
-        unreliable: marks.Dates = None,
-        holidays: marks.Dates = None,
-        method: str = "nuts",
-        sampler: Sampler | None = None,
-        chains: int | None = None,
-        warmup: int | None = None,
-        draws: int | None = None,
-        cores: int | None = None,
-        target_accept: float | None = None,
-        seed: int | None = None,
-        engine: str | None = None,
-    ) -> SEIRSFit:
-        """Fit the model, as :meth:`Model.fit` does. ``vaccinations`` are people who completed a first course."""
-        arguments = dict(locals())
-        return cast(SEIRSFit, arguments.pop("self")._general.fit(**arguments))
+    def fit(self, cases: Any = None, **options: Any) -> SEIRSFit:
+        """Fit the model, as :meth:`Model.fit` does."""
+        return cast(SEIRSFit, self._general.fit(cases, **options))
+
+    vars(fit)["__signature__"] = inspect.signature(Model.fit).replace(return_annotation=SEIRSFit)
 
     def prior_predictive(
         self, cases: Any, *, draws: int = 500, seed: int | None = None, **data: Any
