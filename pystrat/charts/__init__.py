@@ -24,7 +24,8 @@ class Layer:
     """One series. ``x`` holds numbers or days; in a panel with ``ticks``, their places from 0.
 
     ==========  ===========================================================================================
-    ``line``    through ``y``, over a band from ``lower`` to ``upper``; either may be left out
+    ``line``    through ``y``, over a band from ``lower`` to ``upper``; either may be left out. Any
+                ``words`` name its places in the report's labels, where ``x`` would not
     ``points``  at ``y``
     ``ranges``  strokes from ``lower`` to ``upper``, ``width`` points thick, with a point at any ``y``
     ``bars``    from ``lower`` to ``upper``, ``width`` wide on the axis, with a stroke at any ``y``
@@ -65,6 +66,7 @@ class Panel:
     limits: tuple[float | None, float | None] = (None, None)
     log: bool = False
     ticks: Sequence[str] = ()
+    age_ticks: bool = False  # The ticks are age bands, which a reader can switch off.
     flipped: bool = False
     bare: bool = False  # It has no axes, and a unit is as long either way.
     age: str = ""
@@ -109,6 +111,19 @@ def age_ribbons(draws: xr.DataArray, dim: str = "age") -> list[Layer]:
 def age_medians(draws: xr.DataArray) -> list[Layer]:
     """Give :func:`age_ribbons` without their bands, where so many would hide each other."""
     return [replace(layer, lower=None, upper=None) for layer in age_ribbons(draws)]
+
+
+def cut_off(panels: Sequence[Panel]) -> str:
+    """Give the sentence that a chart must show if an interval runs past the top of its panel."""
+    cut = any(
+        np.greater(layer.upper, panel.limits[1]).any()
+        for panel in panels
+        for layer in panel.layers
+        if layer.upper is not None and panel.limits[1] is not None
+    )
+    return (
+        "Intervals that reach the top of a panel are cut off there, so that the counts stay readable." * cut
+    )
 
 
 def age_title(band: str) -> str:

@@ -156,9 +156,8 @@ def ascertainment(fit: Fit, *, truth: xr.DataArray | None = None) -> Chart:
                     label="simulated truth",
                 )
             )
-        panels.append(
-            Panel(layers, str(period).replace(":", " to "), x_label="Age", ticks=list(rows["age"]), log=True)
-        )
+        title = str(period).replace(":", " to ")
+        panels.append(Panel(layers, title, x_label="Age", ticks=list(rows["age"]), age_ticks=True, log=True))
     columns = 1 if fit.posterior.sizes["age"] > 7 else 3
     return Chart(panels, columns=columns, height=2.9, y_label="Infections per reported case", same_scale=True)
 

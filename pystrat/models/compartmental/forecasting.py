@@ -54,9 +54,11 @@ def joined(fit: Result, mechanistic: Forecast, statistical: Forecast | None) -> 
             draws[name] = pool.with_own_total(draws[name], past)
     groups = {"posterior": mechanistic.posterior.assign(apart(draws)), "observed_data": apart(observed)}
     groups["observed_data"].update(mechanistic.groups["observed_data"].drop_vars(list(draws)))
-    return with_context(
-        Forecast(groups, mechanistic.attrs | ({"method": "pooled"} if statistical else {})), fit
-    )
+    result = Forecast(groups, mechanistic.attrs | ({"method": "pooled"} if statistical else {}))
+    result._inherit(fit, "fit of the compartment model")
+    if statistical:
+        result._inherit(statistical, "fit of the statistical model")
+    return with_context(result, fit)
 
 
 def with_context(forecast: Forecast, fit: Result) -> Forecast:
@@ -130,4 +132,5 @@ def statistical_forecast(
     result = trend.forecast(pasts, weeks, week_start, sampler, engine, seed=seed)
     if isinstance(source, nowcast.Nowcast):
         nowcast.keep_in(result.groups, source)
+        result._inherit(source, "nowcast")
     return result

@@ -1,5 +1,6 @@
 """A forecast: draws of the counts to come, and their hubverse table."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -94,6 +95,22 @@ class Forecast(Result):
     @property
     def _stocks(self) -> list[str]:
         return self.attrs.get("stocks", "").split(",")
+
+    @property
+    def _inherited_problems(self) -> list[str] | None:
+        """Why the fits that this forecast rests on are not to be trusted; ``None`` if that was not recorded."""
+        return json.loads(self.attrs.get("inherited_problems", "null"))
+
+    def _inherit(self, source: Result, name: str) -> None:
+        """Record the checks that a result failed, since this forecast rests on its draws."""
+        found = self._inherited_problems or []
+        if not (checks := source.diagnostics()):
+            if source.attrs.get("method") == "least-squares":
+                found.append(f"The {name} is a least-squares calibration, so these intervals are too narrow.")
+        elif not checks.ok:
+            verdict = f"The {name} failed its checks, so this forecast should not be trusted as it is."
+            found.append(" ".join([verdict, *checks.problems]))
+        self.attrs["inherited_problems"] = json.dumps(found)
 
     def _target(self, stream: str) -> str:
         return stream if stream in self._stocks else TARGETS.get(stream, f"inc {stream}")

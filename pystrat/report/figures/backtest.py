@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystrat.charts import Chart, Layer, Panel, drawn
+from pystrat.charts import Chart, Layer, Panel, cut_off, drawn
 from pystrat.charts.colours import ACCENT, BLUE, MUTED, PALE
 from pystrat.core.ages import TOTAL
 from pystrat.core.errors import unknown
@@ -49,9 +49,8 @@ def backtest(result: "Backtest", target: str | None = None) -> Chart:
             )
         layers.append(Layer("line", days[shown], seen, marker="dot", width=0.8, label="observed"))
         panels.append(Panel(layers, f"{horizon} week{'s' * int(horizon > 1)} ahead", limits=(0, top)))
-    return Chart(
-        panels, height=3, y_label=f"{table['target_type'].dropna().iloc[0]} per week", same_scale=True
-    )
+    label = f"{table['target_type'].dropna().iloc[0]} per week"
+    return Chart(panels, height=3, x_label=cut_off(panels), y_label=label, same_scale=True)
 
 
 @drawn

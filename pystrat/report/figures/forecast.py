@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pystrat.charts import Chart, Layer, Panel, age_title, dates, drawn
+from pystrat.charts import Chart, Layer, Panel, age_title, cut_off, dates, drawn
 from pystrat.charts.colours import INK, MUTED, age_colour
 from pystrat.core.ages import TOTAL
 from pystrat.core.summaries import interval
@@ -15,7 +15,8 @@ def _bands(draws: xr.DataArray, colour: str, label: str, in_legend: bool) -> lis
     """Give a median in its 95% band, and the bands of 80% and 50%."""
     days = dates(draws)
     layers: list[Layer] = []
-    if len(days) == 1:  # One week still needs a width.
+    words = [str(days[0])] * 2 if len(days) == 1 else []
+    if words:  # One week still needs a width.
         days = days + np.array([-2, 2], "timedelta64[D]")
     for level in (0.95, 0.8, 0.5):
         median, *ends = (np.resize(end, len(days)) for end in interval(draws, level).values())
@@ -29,6 +30,7 @@ def _bands(draws: xr.DataArray, colour: str, label: str, in_legend: bool) -> lis
                 colour=colour,
                 label=name,
                 in_legend=in_legend and not layers,
+                words=words,
             )
         )
     return layers
@@ -59,7 +61,7 @@ def fan(forecast: Forecast, stream: str | None = None, *, history: int = 12) -> 
         )
         panels.append(Panel(layers, age_title(band), limits=(0, top), age="" if band == TOTAL else band))
     label = f"{stream} at the week's end" if stream in forecast._stocks else f"Reported {stream} per week"
-    return Chart(panels, columns=4, height=2.3 if panels[1:] else 3, y_label=label)
+    return Chart(panels, columns=4, height=2.3 if panels[1:] else 3, x_label=cut_off(panels), y_label=label)
 
 
 @drawn

@@ -1,10 +1,12 @@
 """What a fit takes for granted, in a few sentences."""
 
+import re
+
 import numpy as np
 
 from pystrat.compartments import numbers
 from pystrat.models.compartmental.drifting import matching
-from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic, dose_variable
 from pystrat.models.compartmental.fit import Fit
 from pystrat.models.compartmental.observations import ascertainment
 
@@ -14,11 +16,41 @@ def _labels(epidemic: Epidemic, chosen: np.ndarray) -> str:
     return ", ".join(labels if len(labels) <= 8 else [*labels[:7], f"and {len(labels) - 7} more"])
 
 
+def _vaccinated_at_start(epidemic: Epidemic) -> float:
+    """Return the share of people who start in a compartment that doses lead to."""
+    targets = sorted({dose.target for dose in epidemic.model.doses})
+    return float(epidemic.constant["background"].sel(compartment=targets).sum() / epidemic.population.sum())
+
+
+def anyone_vaccinated(fit: Fit) -> bool:
+    """Tell whether the fit has doses, or people who had one before it starts."""
+    return bool(fit._epidemic.dose_rates.any() or _vaccinated_at_start(fit._epidemic))
+
+
+def _vaccination(fit: Fit) -> str:
+    epidemic = fit._epidemic
+    if not anyone_vaccinated(fit):
+        return "Nobody is vaccinated: the model file allows for doses, but this fit has none."
+    names = dict.fromkeys(dose.name for dose in epidemic.model.doses)
+    given = [name for name in names if epidemic.constant[dose_variable(name)].any()]
+    during = (
+        f"Doses follow the table of {' and that of '.join(given)}." if given else "No doses are given later."
+    )
+    return f"{_vaccinated_at_start(epidemic):.1%} of the people start as vaccinated. {during}"
+
+
 def _disease(fit: Fit) -> str:
     epidemic, posterior = fit._epidemic, fit.posterior
     model, spreading = epidemic.model, matching.spreading(epidemic)
     days, timed = (epidemic.course.total(epidemic.rates, spreading, power=power)[:, 0] for power in (1, 2))
-    text = f"{model.description or model.name or 'The model file'}."
+    description = model.description
+    if not anyone_vaccinated(
+        fit
+    ):  # A description lists what the model file can hold, not what this fit does.
+        description = re.sub(
+            r",? (with|including) [^.:;]*vaccin[^.:;]*", "", description, flags=re.IGNORECASE
+        )
+    text = f"{description or model.name or 'The model file'}."
     if days.any():
         text += f" The mean time from one infection to the next is about {timed.sum() / days.sum():.1f} days."
     drawn = list(dict.fromkeys(part.number for name, part in model.uncertain.items() if name in posterior))
@@ -111,10 +143,11 @@ def _start(epidemic: Epidemic) -> str:
 
 
 def assumptions(fit: Fit) -> dict[str, str]:
-    """Describe the disease, the contacts, the reporting, the transmission and the start, each under its title."""
+    """Describe the disease, vaccination, contacts, reporting, transmission and the start, each under its title."""
     epidemic = fit._epidemic
     parts = {
         "Disease": _disease(fit),
+        "Vaccination": _vaccination(fit) if epidemic.model.doses else "",
         "Contacts": _contacts(epidemic) if len(epidemic.ages) > 1 else "",
         "Reporting": _reporting(fit),
         "Transmission": _transmission(fit),

@@ -68,6 +68,16 @@ def _nowcast_page(nowcast: Nowcast) -> dict[str, Any]:
     }
 
 
+def _doubts(forecast: Forecast) -> list[str]:
+    """List the checks that were failed by a forecast, and by the fits that it rests on."""
+    checks, inherited = forecast.diagnostics(), forecast._inherited_problems
+    if inherited is None and not checks:
+        return [
+            "This forecast does not record whether its fit passed its checks. See the report of that fit."
+        ]
+    return [*(inherited or []), *(checks.problems if checks else [])]
+
+
 def _forecast_page(forecast: Forecast) -> dict[str, Any]:
     sections = [
         Section(
@@ -158,5 +168,5 @@ def write(result: "Forecast | Backtest", path: PathLike, title: str | None, note
         content = _backtest_page(result)
     else:
         content = _nowcast_page(result) if isinstance(result, Nowcast) else _forecast_page(result)
-        content["problems"] = checks.problems if (checks := result.diagnostics()) else []
+        content["problems"] = _doubts(result)
     write_page("page.html", path, **content | {"title": title or content["title"], "notes": notes})

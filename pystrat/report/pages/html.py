@@ -18,7 +18,7 @@ from pystrat.models.results.forecast import Forecast
 from pystrat.report import plots
 from pystrat.report.figures import infectors as plots_infectors
 from pystrat.report.pages import forecasts
-from pystrat.report.pages.assumptions import assumptions
+from pystrat.report.pages.assumptions import anyone_vaccinated, assumptions
 from pystrat.report.pages.findings import findings
 from pystrat.report.pages.page import Section, write_page
 
@@ -76,7 +76,8 @@ def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
     for name in fit.streams[1:]:
         text = "Dots are counts and vertical strokes censored counts; bands are the fit's predictions."
         sections.append(Section(f"Fit to the {name}", text, described(plots.fit_to_data)(fit, name)))
-        text = "For an unvaccinated person. Its level is only as certain as the number of infections."
+        text = "For an unvaccinated person. " * anyone_vaccinated(fit)
+        text += "The risk's level is only as certain as the number of infections."
         if (risk := streams.risk_name(name)) in fit.posterior:
             sections.append(
                 Section(risk.replace("_", " ").capitalize(), text, described(plots.risk)(fit, name))

@@ -5,6 +5,7 @@ import functools
 import gzip
 import importlib.metadata
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import jinja2
 import pandas as pd
 
 from pystrat.charts import Chart, tables
+from pystrat.charts.colours import age_colour
 from pystrat.core.files import PathLike, csv_text, write_whole
 
 
@@ -35,6 +37,22 @@ def _plotly() -> str:
     return _encoded(gzip.compress(Path(str(script)).read_bytes(), 1, mtime=0))
 
 
+def _age_boxes(sections: Sequence[Section]) -> dict[str, str]:
+    """Return the bands that a reader can switch off, with their colours: those of the first chart by age.
+
+    A stream on other bands gets no boxes of its own. It follows those that its bands overlap.
+    """
+    for chart in (section.chart for section in sections if section.chart):
+        bands = {}
+        for panel in chart.panels:
+            for layer in panel.layers:
+                named = layer.x if layer.kind == "heat" else [layer.age or panel.age]
+                bands |= {band: age_colour(band) for band in named if band}
+        if len(bands) > 1:
+            return bands
+    return {}
+
+
 def write_page(template: str, path: PathLike, **content: Any) -> None:
     """Fill a template of this folder, escaping all text, and write it atomically."""
     environment = jinja2.Environment(
@@ -48,4 +66,5 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
         "csv": lambda chart: _encoded(csv_text(tables.table(chart), "%.6g").encode()),
         "file_name": lambda heading: "_".join(re.findall(r"\w+", heading.lower())),
     }
-    write_whole(path, environment.get_template(template).render(**content, plotly=_plotly()))
+    shared = {"plotly": _plotly(), "age_boxes": _age_boxes(content["sections"])}
+    write_whole(path, environment.get_template(template).render(**content, **shared))
