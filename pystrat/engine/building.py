@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from pystrat.core import resources, signals
 from pystrat.core.errors import EngineError
 from pystrat.engine import instructions
+from pystrat.engine.damage import damage, usable
 from pystrat.engine.progress import say
 
 _PASSING = re.compile(
@@ -64,6 +65,15 @@ def failure(built: Path) -> str | None:
     if built.exists() or not note(built).is_file():
         return None
     return f"{built.name} failed to compile before; {note(built)} says why. " + _AGAIN
+
+
+def _require_start(built: Path) -> None:
+    """Refuse a new program that does not start, or every fit would compile it again."""
+    if fault := damage(built):
+        built.unlink()
+        raise BuildError(
+            f"{built} was compiled, but {fault}. Set PYSTRAT_CACHE to a folder where programs may be run."
+        )
 
 
 class Workshop:
@@ -141,17 +151,21 @@ class Workshop:
     def cached(
         self, built: Path, make: Callable[[Path], object], message: str = "", *, part: bool = False
     ) -> Path:
-        """Have ``make`` build a file in a scratch folder, unless it exists. One process builds; the others wait.
+        """Have ``make`` build a file in a scratch folder, unless a usable one exists.
 
-        The failure of a ``part`` is noted only with the program that needs it, so there is one note to delete.
+        One process builds; the others wait. The failure of a ``part`` is noted only with the program
+        that needs it, so there is one note to delete.
         """
-        if built.exists():
+        if usable(built):
             return built
         try:
             built.parent.mkdir(parents=True, exist_ok=True)
             with self._alone(built):
-                if built.exists():
+                if usable(built):
                     return built
+                if fault := damage(built):
+                    say(f"{built} is damaged, and is compiled again: {fault}.")
+                    built.unlink()
                 if not self._retry and (reason := failure(built)):
                     raise BuildError(reason)
                 for left in built.parent.glob(f"{_SCRATCH}*"):  # By a process that was killed.
@@ -161,11 +175,13 @@ class Workshop:
                 with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=built.parent) as scratch:
                     try:
                         make(Path(scratch))
+                        (Path(scratch) / built.name).replace(built)
+                        if not part:
+                            _require_start(built)
                     except BuildError as error:
                         if not part:
                             note(built).write_text(str(error), encoding="utf-8")
                         raise
-                    (Path(scratch) / built.name).replace(built)
                 note(built).unlink(missing_ok=True)
         except OSError as error:
             raise EngineError(

@@ -1,12 +1,12 @@
 """The compiled programs that a platform wheel holds; ``scripts/build_wheel.py`` puts them there."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from pystrat.core.errors import EngineError
 from pystrat.engine import instructions
 from pystrat.engine.building import Workshop
+from pystrat.engine.damage import damage, usable
 from pystrat.engine.toolchains import require_recent
 
 FOLDER = Path(__file__).with_name("programs")  # It has a folder for each set of instructions.
@@ -34,16 +34,17 @@ class Bundled:
         """Say what stands in the way of any run."""
         require_recent(self.version, "this wheel", "Run pip install 'cmdstanpy<2'.")
 
+    def _builds(self, name: str | Path) -> list[Path]:
+        return [] if isinstance(name, Path) else [self.home / level / name for level in instructions.usable()]
+
     def ready(self, name: str | Path) -> Path | None:
         """Return the fastest executable of one of our programs that this machine can run."""
-        if isinstance(name, Path):
-            return None
-        found = (self.home / level / name for level in instructions.usable())
-        return next((path for path in found if os.access(path, os.X_OK)), None)
+        return next(filter(usable, self._builds(name)), None)
 
     def build(self, name: str | Path, shop: Workshop) -> Path:
         """Return a program's executable."""
-        if not (found := self.ready(name)):
-            raise EngineError(f"{self.home} has no executable of {Path(name).stem} for this processor.")
-        shop.run(found, "info")  # It may not load on this system.
-        return found
+        if found := self.ready(name):
+            return found
+        for path in filter(damage, self._builds(name)):
+            raise EngineError(f"{path}: {damage(path)}. Install pystrat again, or use another engine.")
+        raise EngineError(f"{self.home} has no executable of {Path(name).stem} for this processor.")

@@ -9,10 +9,11 @@ import numpy as np
 
 from pystrat import __version__
 from pystrat.core.errors import EngineError
-from pystrat.engine import interpreted
+from pystrat.engine import SAMPLED, interpreted
 from pystrat.engine.building import Workshop, cache_folder, failure
 from pystrat.engine.bundled import Bundled
 from pystrat.engine.choice import Toolchain, refuses
+from pystrat.engine.damage import damage, usable
 from pystrat.engine.threads import uses_stanli
 from pystrat.engine.toolchains import CmdStan, Embedded
 from pystrat.engine.types import Program, scratch_folder
@@ -57,7 +58,19 @@ def _tried(toolchain: Toolchain) -> str:
     text = f"{toolchain} in {toolchain.home}"
     if refuses(toolchain, _MAIN_PROGRAM):
         text += ", without pystrat's faster derivatives"
-    return f"{text}; {'compiled' if built.exists() else 'it compiles on first use'}"
+    return f"{text}; {'compiled' if usable(built) else 'it compiles on first use'}"
+
+
+def _damaged(toolchain: Toolchain) -> list[str]:
+    """Give a line to each damaged program in the cache."""
+    if isinstance(toolchain, Bundled):
+        return []
+    names = dict.fromkeys(name for sampled, others in SAMPLED.items() for name in (sampled, *others))
+    return [
+        f"{'damaged':<8}{'program':<10}{path}: {fault}. The next fit that needs it compiles it again."
+        for path in map(toolchain.executable, names)
+        if (fault := damage(path))
+    ]
 
 
 def _cache_problem() -> str | None:
@@ -83,11 +96,12 @@ def examine(optional: dict[str, tuple[bool, str]]) -> tuple[list[str], bool]:
     working = []
     for name, kind in (("bundled", Bundled), ("cmdstan", CmdStan), ("embedded", Embedded)):
         try:
-            text = _tried(kind.find())
+            text = _tried(toolchain := kind.find())
         except EngineError as error:
             report(name, False, " ".join(str(error).split()))
         else:
             report(name, True, text)
+            lines += _damaged(toolchain)
             working.append(name)
     if problem := _stanli_problem():
         report("stanli", False, f"{problem}. Every fit needs it: pip install stanli==0.24.0 bridgestan")
@@ -103,10 +117,10 @@ def examine(optional: dict[str, tuple[bool, str]]) -> tuple[list[str], bool]:
         report(name, good, text)
 
     forced = os.environ.get("PYSTRAT_ENGINE", "auto")
-    usable = {"auto", "stanli", *working, *(["cmdstanpy"] if working else [])}
+    available = {"auto", "stanli", *working, *(["cmdstanpy"] if working else [])}
     if problem:
         verdict = "Fits cannot run until stanli is repaired."
-    elif forced not in usable:
+    elif forced not in available:
         verdict = f"Fits cannot run: PYSTRAT_ENGINE asks for {forced}. Unset it, or repair that engine."
     elif forced != "auto":
         verdict = f"Fits will use {forced}, as PYSTRAT_ENGINE asks."
@@ -114,4 +128,4 @@ def examine(optional: dict[str, tuple[bool, str]]) -> tuple[list[str], bool]:
         verdict = (
             f"Fits will use {f'cmdstanpy ({working[0]})' if working else 'stanli'}, so the rest is optional."
         )
-    return [*lines, "", verdict], not problem and forced in usable
+    return [*lines, "", verdict], not problem and forced in available

@@ -17,6 +17,7 @@ from pathlib import Path
 from pystrat.core.errors import EngineError
 from pystrat.engine import building, instructions
 from pystrat.engine.building import BuildError, Workshop
+from pystrat.engine.damage import usable
 from pystrat.engine.types import Program, scratch_folder
 
 _MAIN = Path(__file__).with_name("main.cpp")
@@ -166,7 +167,7 @@ class CmdStan:
 
     def ready(self, name: str | Path) -> Path | None:
         """Return a program's executable, if it needs no compiling."""
-        return path if (path := self.executable(name)).exists() else None
+        return path if usable(path := self.executable(name)) else None
 
     def _run(self, shop: Workshop, goal: Path, *options: str) -> None:
         shop.run(*self._make, *options, goal.as_posix(), cwd=self.home, scratch=goal.parent)
@@ -282,7 +283,7 @@ class Embedded:
 
     def ready(self, name: str | Path) -> Path | None:
         """Return a program's executable, if it needs no compiling."""
-        return path if (path := self.executable(name)).exists() else None
+        return path if usable(path := self.executable(name)) else None
 
     @property
     def _compile(self) -> list[str]:
@@ -314,6 +315,7 @@ class Embedded:
             shop.run(*self.compiler, "model.o", main.result(), *links, "-o", program.name, **here)
             for library in lib.glob("libtbb.*"):
                 if library.suffix != ".so":  # That one is for the linker.
+                    (scratch.parent / library.name).unlink(missing_ok=True)  # A running fit may be using it.
                     shutil.copy(library, scratch.parent)
 
         return shop.cached(self.executable(name), make, _message(program))

@@ -56,6 +56,16 @@ def test_a_program_that_does_not_load_is_passed_over_with_the_reason(wheel, monk
         engine.prepare("nowcast", "bundled")
 
 
+def test_a_damaged_program_gives_way_to_another_build_or_engine(wheel, monkeypatch):
+    monkeypatch.setattr(instructions, "features", lambda: "avx2 fma")
+    (bundled.FOLDER / "avx2/drifting").write_bytes(b"")
+    assert choice.compiled_already("drifting") == bundled.FOLDER / "baseline/drifting"
+    (bundled.FOLDER / "baseline/drifting").write_bytes(b"")
+    assert choice.without_compiling("drifting", None) == "stanli"
+    with pytest.raises(ps.EngineError, match=r"cut short\. Install pystrat again"):
+        engine.prepare("drifting", "bundled")
+
+
 def test_the_demo_never_waits_for_a_compiler(fresh, cli, tmp_path):
     status, _, err = cli("demo", "--chains", 1, "--warmup", 1, "--draws", 4, "-o", tmp_path / "out")
     assert (status, ps.load(tmp_path / "out/fit.nc").attrs["engine"]) == (0, "stanli")

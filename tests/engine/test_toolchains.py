@@ -39,6 +39,7 @@ CMDSTAN_VERSION := 2.39.0
 %: %.stan
 \techo built >> ../log
 \t{recipe}
+\techo '#!/bin/sh' > $@; {chmod} +x $@
 """
 
 
@@ -69,7 +70,7 @@ def cmdstan(tmp_path, monkeypatch):
         for name in ("bin/stanc", "make/local"):
             (home / name).parent.mkdir(parents=True, exist_ok=True)
             (home / name).touch()
-        (home / "makefile").write_text(MAKEFILE.format(recipe=recipe))
+        (home / "makefile").write_text(MAKEFILE.format(recipe=recipe, chmod=shutil.which("chmod")))
         monkeypatch.setenv("CXX", compiler)
         return home
 
@@ -137,6 +138,37 @@ def test_two_processes_compile_once(cmdstan, tmp_path):
         paths = list(pool.map(subprocess.check_output, [[sys.executable, "-c", code]] * 2))
     assert paths[0] == paths[1]
     assert builds(tmp_path) == 1
+
+
+HARMS = {
+    "empty": lambda path: path.write_bytes(b""),
+    "cut short": lambda path: path.write_bytes(Path(shutil.which("make")).read_bytes()[:5000]),
+    "no program": lambda path: path.write_bytes(bytes(5000)),
+    "not executable": lambda path: path.chmod(0o644),
+    "lost library": lambda path: path.write_text("#!/bin/sh\necho no libtbb.so.2 >&2; exit 127\n"),
+}
+
+
+@pytest.mark.parametrize(("harm", "name"), [*((harm, "drifting") for harm in HARMS), ("empty", "simulate")])
+def test_a_damaged_program_is_named_by_doctor_and_compiled_again(cmdstan, no_embedded, cli, harm, name):
+    cmdstan("true")
+    engine.prepare("drifting", None, "simulate")
+    sound = (built := choice.compiled_already(name)).read_bytes()
+    assert "damaged program" not in cli("doctor")[1]
+    HARMS[harm](built)
+    assert f"damaged program   {built}: " in cli("doctor")[1]
+    assert choice.compiled_already(name) is None  # So stanli evaluates a saved fit.
+    assert engine.prepare("drifting", None, "simulate") == "cmdstan"
+    assert (choice.compiled_already(name), built.read_bytes()) == (built, sound)
+
+
+def test_a_new_program_that_cannot_start_is_not_compiled_again_and_again(cmdstan, no_embedded, tmp_path):
+    makefile = cmdstan("true") / "makefile"
+    makefile.write_text(makefile.read_text().replace("+x", "-x"))  # As on a disk that allows no programs.
+    for reason in ("where programs may be run", "failed to compile before"):
+        with pytest.warns(UserWarning, match=reason):
+            assert engine.prepare("drifting", None) == "stanli"
+        assert builds(tmp_path) == 2  # With our derivatives, and without.
 
 
 def test_cmdstan_also_compiles_what_a_fit_evaluates(cmdstan):
