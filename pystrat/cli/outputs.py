@@ -1,11 +1,11 @@
 """The output folder of a command that writes ``fit.nc``, and what an earlier fit may have left in it."""
 
-from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from pystrat.core.errors import notice
-from pystrat.core.folders import replacing
+from pystrat.core.folders import name_leftovers, replacing
+
+__all__ = ["DERIVED", "fit_folder", "name_leftovers"]
 
 
 def _names(tables: str, plots: str = "") -> list[str]:
@@ -38,10 +38,4 @@ def fit_folder(output: Path, *also: str) -> AbstractContextManager[Path]:
     """Replace ``fit.nc`` together with all that was derived from it, and the files ``also``."""
     from pystrat.io.saved.store import kind
 
-    return replacing(output, [*DERIVED.get(kind(output / "fit.nc") or "", []), *also])
-
-
-def name_leftovers(output: Path, own: Iterable[str]) -> None:
-    """Point out saved results that are not from this run. Draws are replaced, but never removed."""
-    if others := sorted({path.name for path in output.glob("[!.]*.nc")} - set(own)):
-        notice(f"{output}: {', '.join(others)} {'are' if others[1:] else 'is'} from an earlier run.")
+    return replacing(output, lambda: [*DERIVED.get(kind(output / "fit.nc") or "", []), *also])

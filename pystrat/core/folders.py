@@ -1,14 +1,16 @@
 """Write the files of one run into a folder together, so that it never holds a mixture of two runs."""
 
 import contextlib
+import hashlib
+import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from pystrat.core import files, signals
-from pystrat.core.errors import InputError
+from pystrat.core import files, resources, signals
+from pystrat.core.errors import InputError, notice
 from pystrat.core.files import PathLike
 
 
@@ -16,6 +18,25 @@ def _files(folder: Path) -> list[Path]:
     """List the files below a folder, the draws first."""
     found = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
     return sorted(found, key=lambda path: (path.suffix != ".nc", path))
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Wait until no other process is moving results into a folder. The lock leaves no file in it."""
+    with contextlib.ExitStack() as held:
+        try:
+            import fcntl
+
+            held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        except (ImportError, OSError):  # Windows and some network drives cannot lock a folder.
+            from filelock import FileLock
+
+            name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
+            with contextlib.suppress(OSError, NotImplementedError):  # Draws matter more than the lock.
+                (locks := resources.cache() / "locks").mkdir(parents=True, exist_ok=True)
+                held.enter_context(FileLock(locks / name))
+        yield
 
 
 def _commit(draft: Path, folder: Path, earlier: list[Path]) -> None:
@@ -51,28 +72,43 @@ def _salvage(draft: Path, folder: Path, earlier: list[Path]) -> None:
     print(f"The run did not finish. Its draws are kept in {place / names[0]}.", file=sys.stderr)
 
 
+def name_leftovers(folder: Path, own: Iterable[str]) -> None:
+    """Point out saved results that are not from this run. Draws are replaced, but never removed."""
+    if others := sorted({path.name for path in folder.glob("[!.]*.nc")} - set(own)):
+        notice(f"{folder}: {', '.join(others)} {'are' if others[1:] else 'is'} from an earlier run.")
+
+
 @contextlib.contextmanager
-def replacing(folder: PathLike, earlier: Iterable[str] = ()) -> Iterator[Path]:
+def replacing(folder: PathLike, earlier: Iterable[str] | Callable[[], Iterable[str]] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose files move into ``folder`` when the block ends without an error.
 
-    ``earlier`` has the patterns of the files that the result before may have left. They are removed.
+    ``earlier`` has the patterns of the files that the result before may have left, or is a function that
+    returns them. Those files are removed. They are looked for at the end, since another run may finish meanwhile.
     """
     folder = Path(folder)
     is_new, draft = not folder.exists(), files.partial_name(folder / "results")
-    stale = [path for pattern in earlier for path in folder.glob(pattern) if path.is_file()]
     stranded = False  # Draws that could not be moved out of the draft.
+
+    def stale() -> list[Path]:
+        patterns = earlier() if callable(earlier) else earlier
+        return [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
+
     try:
         with files.writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             files.sweep(folder)
-            draft.mkdir()
+            draft.mkdir(parents=True)
         yield draft
-        with signals.postponed(), files.writing(folder):
-            _commit(draft, folder, stale)
+        with _locked(folder), signals.postponed(), files.writing(folder):
+            names = _files(draft)
+            _commit(draft, folder, stale())
+        if Path("report.html") in names:
+            name_leftovers(folder, map(str, names))
     except BaseException as error:
         with signals.postponed():
             try:
-                _salvage(draft, folder, stale)
+                with _locked(folder):
+                    _salvage(draft, folder, stale())
             except (OSError, InputError):
                 print(f"The run did not finish. Its draws are in {draft}; move them away.", file=sys.stderr)
                 stranded = True
