@@ -1,22 +1,14 @@
 import functools
-import inspect
 import os
-import re
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.support.suites"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Let `-m statistical` select the tests whose result depends on a stream of draws."""
-    for item in items:
-        if re.search(r"\bmc\.(near|between|covers|given|converged|Z)\b", inspect.getsource(item.function)):
-            item.add_marker("statistical")
 
 
 @pytest.fixture(scope="session")
@@ -54,14 +46,18 @@ def opened_once(monkeypatch):
 
 @pytest.fixture(scope="session")
 def small_fit():
-    """Three ages and 14 weeks (through 2020-W53) of a simulated epidemic, with one missing cell."""
+    """Three ages and 14 weeks (through 2020-W53) of a simulated epidemic, with one missing cell.
+
+    It is the quick suite's one fit, so it runs in stanli. Its draws differ between processors: a test whose result
+    could change with them is marked ``statistical``.
+    """
     import warnings
 
-    from tests.support import epidemics, monte_carlo
+    from tests.support import epidemics, monte_carlo, suites
 
     cases, truth = epidemics.simulated(ratio=2.0)
     cases[5, 1] = float("nan")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), suites.unguarded():
         warnings.simplefilter("ignore")
         model = epidemics.model(ascertainment=epidemics.ratios(2.0, sd=0.15))
         return model.fit(cases, sampler=epidemics.QUICK, seed=monte_carlo.SEED, engine="stanli"), truth

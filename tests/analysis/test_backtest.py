@@ -18,6 +18,7 @@ def pool():
         yield executor
 
 
+@pytest.mark.slow
 def test_data_after_the_origin_do_not_change_the_forecast(pool, tmp_path):
     cases = epidemics.simulated()[0]
     sampler = ps.Sampler(chains=1, warmup=40, draws=20, progress=False)
@@ -40,6 +41,7 @@ def test_data_after_the_origin_do_not_change_the_forecast(pool, tmp_path):
     assert not forecasts(cases.where(cases["week"] < "2020-W52", 2 * cases), "c").equals(original)
 
 
+@pytest.mark.slow
 def test_reports_after_the_day_do_not_change_the_forecast(pool, tmp_path):
     table = reports.long_table(reports.late_reports(14), known=False)
     day, sampler = reports.thursday(9), ps.Sampler(chains=1, warmup=60, draws=30, progress=False)
@@ -73,6 +75,7 @@ def test_a_backtest_learns_the_season_from_all_history_and_outlives_a_failed_fit
     mc.given(ours["pystrat"] / rival, 0.003, high=0.3, planted=without["pystrat"] / rival)
 
 
+@pytest.mark.slow
 def test_a_missing_publication_does_not_move_the_origin(cli, tmp_path):
     table = reports.long_table(reports.late_reports(16), known=False)
     table["report_date"] = table["report_date"].replace(
@@ -107,6 +110,7 @@ def test_persistence_stays_at_the_last_count_and_widens():
     assert list(values["0.99"]) == [120, 130, 140]
 
 
+@pytest.mark.slow
 def test_the_command_scores_both_models(cli, tmp_path):
     epidemics.simulated()[0].to_dataframe("cases").to_csv(tmp_path / "cases.csv")
     options = [
@@ -114,8 +118,6 @@ def test_the_command_scores_both_models(cli, tmp_path):
         "DE-BE",
         "--contacts",
         "DE",
-        "--engine",
-        "stanli",
         "--chains",
         1,
         "--warmup",
@@ -153,6 +155,7 @@ def test_the_command_scores_both_models(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_forecasts_that_cannot_be_scored_yet_are_kept(cli, tmp_path):
     epidemics.simulated()[0].to_dataframe("cases").astype(int).to_csv(tmp_path / "cases.csv")
     last = ["--from", "2021-W05", "--to", "2021-W05", "--workers", 1]

@@ -26,6 +26,7 @@ def fit_job():
     )
 
 
+@pytest.mark.slow
 def test_a_rerun_resumes_but_not_from_other_data_or_a_lost_file(tmp_path):
     with ThreadPoolExecutor(1) as pool:
         first = ps.fit_many(
@@ -43,6 +44,7 @@ def test_a_rerun_resumes_but_not_from_other_data_or_a_lost_file(tmp_path):
     assert "/" not in again["file"][2]
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_dead_process_loses_nothing_else(tmp_path):
     jobs = {"dies": lambda seed: os._exit(1), "raises": lambda seed: 1 / 0, "a": number(1), "b": number(2)}
     with pytest.warns(UserWarning, match="2 of 4 jobs failed"):
@@ -51,6 +53,7 @@ def test_a_failure_or_a_dead_process_loses_nothing_else(tmp_path):
     assert "ZeroDivisionError" in table["message"][1]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker_and_gives_the_local_draws(tmp_path):
     distributed = pytest.importorskip("distributed")
     marker = tmp_path / "pid"
@@ -90,6 +93,7 @@ def test_a_dask_cluster_survives_a_killed_worker_and_gives_the_local_draws(tmp_p
     )
 
 
+@pytest.mark.slow
 def test_fit_by_state_takes_regions_from_file_names_or_a_column(cli, tmp_path):
     cases = (epidemics.simulated(count=5)[0] // 5).to_dataframe("cases")
     cases.to_csv(tmp_path / "thueringen.csv")
@@ -121,6 +125,7 @@ def test_fit_by_state_takes_regions_from_file_names_or_a_column(cli, tmp_path):
     assert "unknown region 'Atlantis'" in err
 
 
+@pytest.mark.slow
 def test_a_state_whose_file_begins_late_has_zeros_before(real_data, cli, tmp_path):
     files = [real_data / f"cases/survstat_states/{name}.csv" for name in ("sachsen-anhalt", "bayern")]
     options = (

@@ -49,6 +49,7 @@ def scheduler(tmp_path):
         yield address
 
 
+@pytest.mark.slow
 def test_a_late_worker_elsewhere_reads_the_callers_files_and_keeps_notices_apart(
     scheduler, tmp_path, monkeypatch, cli
 ):

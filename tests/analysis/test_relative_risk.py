@@ -56,6 +56,7 @@ def test_odds_ratios_equal_r():
         np.testing.assert_array_equal(ours.iloc[:, 2:5] > 1, theirs[:, :3] > 1)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(1, 400), min_size=4, max_size=4))
 def test_fisher_agrees_with_scipy(cells):
     table = np.reshape(cells, (2, 2))
@@ -80,7 +81,9 @@ def test_zero_cells_give_finite_answers():
 
 
 def test_bayesian_draws_approach_the_classical_interval_and_reload(tmp_path):
-    result = ps.relative_risk(weekly([[1000, 3000, 6000], [5000, 7000, 8000]]), **PERIODS, seed=mc.SEED)
+    result = ps.relative_risk(
+        weekly([[1000, 3000, 6000], [5000, 7000, 8000]]), **PERIODS, seed=mc.SEED, draws=4000 * mc.LONG
+    )
     classical = result.table().iloc[:, 1:].T
     mc.near(
         result.posterior["rr"],

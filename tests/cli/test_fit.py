@@ -12,7 +12,7 @@ from pystrat.cli import commands
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 
-QUICK = ("--engine", "stanli", "--chains", 2, "--warmup", 100, "--draws", 60)
+QUICK = ("--chains", 2, "--warmup", 100, "--draws", 60)
 
 
 @pytest.fixture
@@ -25,6 +25,7 @@ def files(tmp_path):
     return [cases, "--population", tmp_path / "people.csv", "--contacts", tmp_path / "contacts.csv"]
 
 
+@pytest.mark.slow
 def test_fit_writes_what_the_interface_promises(cli, files, tmp_path):
     overrides = (
         "--set",
@@ -103,7 +104,7 @@ def test_an_unusable_output_folder_is_refused_before_the_fit(cli, files):
 def test_the_demo_is_called_simulated_and_recovers_its_truth(cli, tmp_path):
     # With no engine named and nothing compiled, the demo would fit the first wave alone.
     named = ["--engine", engine.prepare("drifting", None, "simulate")]
-    assert cli("demo", *QUICK[2:-1], 150, *named, "--seed", mc.SEED, "-o", tmp_path)[0] == 0
+    assert cli("demo", *QUICK[:-1], 150, *named, "--seed", mc.SEED, "-o", tmp_path)[0] == 0
     assert "A simulated epidemic" in (tmp_path / "report.html").read_text()
     truth, fit = ps.example.simulated_truth(), ps.load(tmp_path / "fit.nc")
     for name, error in {"rt": 0.04, "scaling": 0.13}.items():

@@ -20,6 +20,11 @@ MODELS = {name: name for name in presets()} | {"two strains": diseases.TWO_STRAI
 MODELS |= {f"random {seed}": diseases.random_model(seed) for seed in range(8)}
 
 
+def models(*quick):
+    """All models, of which the quick suite tries these."""
+    return [pytest.param(name, marks=[] if name in quick else pytest.mark.slow) for name in MODELS]
+
+
 def plain_run(fit, tmp_path):
     """Run the printed program on a fit's one draw; return its states and streams (week, age, ...)."""
     epidemic = fit._epidemic
@@ -68,12 +73,13 @@ def agrees_with_the_plain_program(fit, tmp_path):
     np.testing.assert_allclose(fit.contributions().sum("infector"), fit.infections(), rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", models(*presets(), "two strains"))
 def test_people_are_conserved_and_incidence_is_that_of_ode_rk45(name, tmp_path):
     rt = 1.7 * np.exp(np.random.default_rng(1).normal(0, 0.25, (10, 3)))
     agrees_with_the_plain_program(diseases.one_draw(MODELS[name], rt, imports=5.0), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "parameters", "rt"),
     [
@@ -112,7 +118,7 @@ def test_sir_has_its_known_final_size():
     )
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", models("seir"))
 def test_rt_is_one_where_growth_is_zero(name):
     # So few are infected that the susceptible never change. A third of them have another route, if there is one.
     model = read_model(MODELS[name])

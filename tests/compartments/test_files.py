@@ -191,6 +191,7 @@ FULL = tomllib.loads(GOOD) | {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(list(places(FULL))), JUNK)
 def test_junk_in_any_place_gives_a_model_or_an_input_error(path, junk):

@@ -66,6 +66,7 @@ def test_a_damaged_program_gives_way_to_another_build_or_engine(wheel, monkeypat
         engine.prepare("drifting", "bundled")
 
 
+@pytest.mark.slow
 def test_the_demo_never_waits_for_a_compiler(fresh, cli, tmp_path):
     status, _, err = cli("demo", "--chains", 1, "--warmup", 1, "--draws", 4, "-o", tmp_path / "out")
     assert (status, ps.load(tmp_path / "out/fit.nc").attrs["engine"]) == (0, "stanli")

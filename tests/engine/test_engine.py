@@ -87,6 +87,7 @@ def test_the_engines_agree(executable, small_fit, monkeypatch):
         )
 
 
+@pytest.mark.slow
 def test_our_main_refuses_what_it_does_not_know(executable):
     if executable != choice.compiled_already("drifting"):
         pytest.skip("CmdStan's own main is in use")
@@ -95,11 +96,13 @@ def test_our_main_refuses_what_it_does_not_know(executable):
     assert "does not know the argument method=optimize" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_failing_chain_gives_stans_message(executable):
     with pytest.raises(ps.EngineError, match=r"(?s)Stan failed in chain.*variable name=A"):
         engine.sample("drifting", {"W": 3}, sampler=TINY, seed=mc.SEED, engine="cmdstanpy")
 
 
+@pytest.mark.slow
 def test_without_a_compiler_stanli_takes_over(bare_machine, toy, cli):
     assert engine.sample(toy, {"sd": 1.0}, sampler=TINY, seed=mc.SEED).engine == "stanli"
     with pytest.raises(ps.EngineError, match="install_cmdstan"):
@@ -117,6 +120,7 @@ def test_doctor_fails_when_the_chosen_engine_cannot_run(bare_machine, monkeypatc
     assert "PYSTRAT_ENGINE asks for cmdstan" in out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["cmdstanpy", "stanli"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

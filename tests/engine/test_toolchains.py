@@ -22,6 +22,7 @@ from pystrat.engine import choice, toolchains
 from pystrat.engine.served import Served
 from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
+from tests.support import suites
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 
@@ -74,7 +75,8 @@ def cmdstan(tmp_path, monkeypatch):
         monkeypatch.setenv("CXX", compiler)
         return home
 
-    return install
+    with suites.unguarded():
+        yield install
 
 
 @pytest.fixture
@@ -131,6 +133,7 @@ def test_a_real_cmdstan_builds_our_derivatives_and_main_without_a_change_to_its_
     assert (value, *gradient) == pytest.approx((-2, 2))
 
 
+@pytest.mark.slow
 def test_two_processes_compile_once(cmdstan, tmp_path):
     cmdstan("sleep 2; touch $@")
     code = "from pystrat.engine import choice; print(choice.executable('drifting', None)[0])"
@@ -149,6 +152,7 @@ HARMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("harm", "name"), [*((harm, "drifting") for harm in HARMS), ("empty", "simulate")])
 def test_a_damaged_program_is_named_by_doctor_and_compiled_again(cmdstan, no_embedded, cli, harm, name):
     cmdstan("true")
@@ -224,6 +228,7 @@ def test_a_full_disk_is_not_held_against_the_compiler(cmdstan, no_embedded, tmp_
     assert engine.prepare("drifting", None) == "cmdstan"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "reason"), [("CXX", "CXX=absent -O2 was not"), ("MAKE", "MAKE=absent -O2 was not")]
 )
@@ -267,6 +272,7 @@ def test_a_stan_too_old_for_cmdstanpy_is_passed_over(tmp_path, monkeypatch):
         assert engine.prepare("drifting", "auto") == "stanli"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_termination_ends_a_compile_and_is_not_remembered(cmdstan, tmp_path):
     cmdstan("touch $$TMPDIR/assembly; sh -c 'sleep 300'")

@@ -139,6 +139,7 @@ def test_there_are_fifty_trials_of_all_commands_that_write(cli):
     assert listed - {command.split()[0] for _, command in COMMANDS.values()} == without_results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_fault_loses_nothing_and_leaves_nothing(name, inputs, cli, tmp_path, request):
     if name == "reproduce":

@@ -9,6 +9,7 @@ import pytest
 FUZZER = Path(__file__).parents[1] / "support" / "fuzzer.py"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's caps on memory")
 @pytest.mark.parametrize(
     ("kind", "count"), {"tables": 1500, "R files": 1000, "model files": 1000, "saved fits": 60}.items()
@@ -25,6 +26,7 @@ def test_fuzzing_gives_a_result_or_an_input_error(kind, count, tmp_path):
     assert min(results, refusals) > count / 50  # The damage is neither always harmless nor always plain.
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's caps on memory")
 def test_a_file_in_which_hdf5_loops_is_refused(tmp_path):
     done = subprocess.run(

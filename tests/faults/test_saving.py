@@ -41,6 +41,7 @@ def listing(folder):
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_draws_too_large_for_one_file_are_kept_in_pieces(tmp_path):
     fit, path = ps.load(FIT), tmp_path / "out" / "fit.nc"
     files.write_whole(path, "earlier")
@@ -51,6 +52,7 @@ def test_draws_too_large_for_one_file_are_kept_in_pieces(tmp_path):
     xr.testing.assert_identical(ps.load(next(tmp_path.glob("refuge/*/fit.nc"))).posterior, fit.posterior)
 
 
+@pytest.mark.slow
 def test_on_a_disk_that_is_really_full_the_draws_go_to_the_cache(tmp_path, monkeypatch):
     (disk := tmp_path / "disk").mkdir()
     small = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=64k disk "$0" && "$@"', disk]
@@ -95,6 +97,7 @@ def test_a_run_that_fails_after_its_draws_keeps_them_and_the_earlier_result(tmp_
     assert all((tmp_path / name).read_text() == "earlier" for name in names)
 
 
+@pytest.mark.slow
 def test_a_new_fit_takes_the_old_report_away_and_leaves_the_users_files(cli, tmp_path):
     html.write_outputs(ps.load(FIT), tmp_path, "Earlier")
     mine = {"cases.csv", "forest.png", "tables/mine.csv"}
@@ -132,6 +135,7 @@ def test_all_that_a_result_writes_is_known_to_go_with_it(kind, real_data, tmp_pa
     assert listing(tmp_path) - {"fit.nc"} == {path.relative_to(tmp_path).as_posix() for path in known}
 
 
+@pytest.mark.slow
 def test_one_changed_digit_of_a_draw_is_noticed_but_an_edit_by_another_program_is_no_damage(tmp_path):
     (fit := ps.load(FIT)).save(path := tmp_path / "fit.nc")
     data, draw = path.read_bytes(), fit.rt().values[0, 0, 0].tobytes()
@@ -143,6 +147,7 @@ def test_one_changed_digit_of_a_draw_is_noticed_but_an_edit_by_another_program_i
     assert ps.load(path).attrs["seed"] == 7
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_a_table_that_cannot_be_printed_is_an_error():
     with Path("/dev/full").open("w") as full:

@@ -32,7 +32,8 @@ def test_the_built_in_error_is_that_of_resampled_diaries(real_data, bounds):
     random, band = np.random.default_rng(mc.SEED), np.digitize(people["part_age_exact"], bounds) - 1
     rows = [diaries.to_numpy()[band == own] for own in range(len(bounds))]
     totals = np.stack(
-        [part[random.integers(len(part), size=(1000, len(part)))].mean(axis=1) for part in rows], axis=1
+        [part[random.integers(len(part), size=(1000 * mc.LONG, len(part)))].mean(axis=1) for part in rows],
+        axis=1,
     )
     totals = totals * population.values[:, None]
     resampled = totals + totals.swapaxes(1, 2)

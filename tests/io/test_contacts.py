@@ -22,6 +22,7 @@ def assert_reciprocal(matrix, population):
     np.testing.assert_allclose(totals, totals.T)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(list(COUNTRIES)), st.sets(st.integers(1, 100), max_size=8))
 def test_any_bands_give_a_reciprocal_matrix_without_empty_rows(country, cuts):

@@ -180,6 +180,7 @@ def test_sunday_weeks_survive_printing(cli, tmp_path, name):
     assert again.equals(first)
 
 
+@pytest.mark.slow
 def test_any_label_is_printed_whatever_the_encoding():
     command = [sys.executable, "-m", "pystrat", "read", CONSOLE, "--by", "region"]
     out = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"})

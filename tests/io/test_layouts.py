@@ -22,6 +22,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nesting", layouts.NESTINGS)
 @settings(max_examples=15)
 @given(SEEDS, *map(st.sampled_from, (layouts.SHAPES, layouts.CALENDARS, list(WRITERS))))

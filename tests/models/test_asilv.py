@@ -138,6 +138,7 @@ def test_bad_settings_are_refused(options, decay, message):
         ps.ASILV(**BERLIN, **options).curve(decay)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
 def test_running_totals_survive_days_without_a_report(simulated):
     model, _, cases = simulated

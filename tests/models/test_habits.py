@@ -53,6 +53,7 @@ def test_a_models_repr_is_short_and_names_what_was_set():
     assert max(len(repr(model)) for model in models) < 200
 
 
+@pytest.mark.slow
 def test_the_seird_command_gives_pythons_fit(cli, tmp_path):
     cases = epidemics.simulated(count=5)[0]
     cases.to_dataframe("cases").astype(int).to_csv(tmp_path / "cases.csv")

@@ -98,7 +98,7 @@ def test_waning_model_follows_eq_c12():
 
 
 def test_eligibility_is_the_survival_of_summed_delays():
-    delays = np.random.default_rng(mc.SEED).exponential([30, 30, 80], (200_000, 3)).cumsum(axis=1)
+    delays = np.random.default_rng(mc.SEED).exponential([30, 30, 80], (200_000 * mc.LONG, 3)).cumsum(axis=1)
     stages = Stages(days=[30, 30, 80], protection=[1] * 4, antibodies=[1] * 4, wait_days=70)
     *waiting, last = stages.eligibility()
     mc.near(labelled(delays[None], stage=range(3)), lambda days: mc.mean(days > 70), waiting, planted=1.03)
@@ -158,7 +158,7 @@ def test_aggregates_are_the_papers(full):
 
 
 def test_priors_and_sums_draw_by_draw():
-    shared, apart = (fit(draws=4000, model="simple", vary_by=by) for by in ((), ["region", "age"]))
+    shared, apart = (fit(draws=4000 * mc.LONG, model="simple", vary_by=by) for by in ((), ["region", "age"]))
     adults = shared.posterior.sel(age="5+", region="north")
     # The draws are stratified, so resampling overstates their errors. These are the largest sds over ten seeds.
     for name, moments in {"infection_ratio": [2, 1], "dose_ratio": [1.03, 0.02]}.items():
@@ -221,7 +221,7 @@ def test_serosurveys_recover_simulated_ratios(model, sees_vaccination):
     sampler = ps.Sampler(chains=2, warmup=150, draws=60, progress=False)
     result = fit(
         data={**DOSES, "serology": surveys, "sampler": sampler, "engine": "stanli"},
-        draws=200,
+        draws=200 * mc.LONG,
         model=model,
         vary_by="region",
     )
@@ -364,6 +364,7 @@ def test_a_few_more_doses_than_people_are_a_notice():
         fit(data={"vaccinations": weekly(0.04)}, model="simple")
 
 
+@pytest.mark.slow
 def test_command_equals_python(cli, tmp_path):
     for name, table in {"cases": BY_STATUS, "population": PEOPLE, **DOSES}.items():
         table.to_dataframe("count" if name != "population" else name).to_csv(tmp_path / f"{name}.csv")

@@ -37,6 +37,7 @@ def test_arviz_takes_the_fit_and_the_file(small_fit, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_the_usual_arviz_calls_pass_over_missing_and_censored_counts():
     cases, az = epidemics.simulated(count=6)[0], arviz()
@@ -64,6 +65,7 @@ def test_the_usual_arviz_calls_pass_over_missing_and_censored_counts():
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", range(1, store.FORMAT_VERSION + 1))
 def test_a_fit_of_every_released_format_opens_whole(version, tmp_path):
     fit = ps.load(FIXTURES / f"seirs_format_{version}.nc")

@@ -30,6 +30,7 @@ def test_draws_keep_their_labels_and_every_axis_its_place(r, r_packages, small_f
     assert cell[0] == pairs.sel(chain=1, draw=6, week="2020-W46", infected="60+", infector="0-14")
 
 
+@pytest.mark.slow
 def test_posterior_agrees_with_arviz_and_bayesplot_and_loo_work(r, r_packages, small_fit):
     r_packages("posterior", "bayesplot", "ggplot2", "loo")
     fit, _ = small_fit
@@ -83,6 +84,7 @@ def test_r_data_frames_and_socialmixr_lists_are_inputs(r):
         rbridge.from_r(r("diag(2)"))
 
 
+@pytest.mark.slow
 def test_an_rds_file_opens_without_python(r, r_packages, small_fit, tmp_path):
     r_packages("posterior")
     path = tmp_path / "für 'R' users.rds"
@@ -91,6 +93,7 @@ def test_an_rds_file_opens_without_python(r, r_packages, small_fit, tmp_path):
     assert subprocess.check_output(["Rscript", "-e", code, path], text=True) == "draws_array Date 300 2 41"
 
 
+@pytest.mark.slow
 def test_the_cell_magic_takes_a_fit_and_labelled_arrays(r, r_packages, small_fit, tmp_path):
     r_packages("posterior")
     small_fit[0].save(tmp_path / "fit.nc")
@@ -116,6 +119,7 @@ def test_other_results_convert_too(r, r_packages):
     assert list(r("function(t) class(t$date)")(rbridge.data_frame(daily))) == ["Date"]
 
 
+@pytest.mark.slow
 def test_without_r_the_rest_works_and_the_bridge_says_what_to_install(tmp_path):
     code = """
 import sys, pystrat as ps

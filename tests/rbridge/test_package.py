@@ -68,6 +68,7 @@ def run(tmp_path_factory):
     return command
 
 
+@pytest.mark.slow
 def test_r_and_python_give_identical_draws(run):
     cases, _ = epidemics.simulated(count=8)
     cases[3, 1] = np.nan
@@ -84,6 +85,7 @@ def test_r_and_python_give_identical_draws(run):
     np.testing.assert_array_equal(theirs, fit.scaling().transpose("draw", "chain", "week", "age"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_fit_of_every_format_opens_in_r_with_its_model(run, version):
     path = SOURCE.parents[1] / f"tests/fixtures/seirs_format_{version}.nc"
@@ -99,6 +101,7 @@ def test_a_fit_of_every_format_opens_in_r_with_its_model(run, version):
     assert text == fit.model_file()
 
 
+@pytest.mark.slow
 def test_one_script_goes_from_a_triangle_to_a_score_with_pythons_numbers(run, monkeypatch):
     monkeypatch.chdir(run.folder)
     new = reports.late_reports(weeks=14)
@@ -130,6 +133,7 @@ def test_one_script_goes_from_a_triangle_to_a_score_with_pythons_numbers(run, mo
     )
 
 
+@pytest.mark.slow
 def test_every_plot_of_every_kind_of_result_is_drawn_by_ggplot2(run, real_data, cli, opened_once):
     folder = run.folder / "charts"
     for path in (real_data.parent / "released" / "7795f64").glob("*.nc"):
@@ -151,6 +155,7 @@ def test_every_command_has_a_function(cli):
     )
 
 
+@pytest.mark.slow
 def test_once_installed_it_has_its_vignette_and_can_install_pystrat(run):
     assert Path(
         run("Rscript", "-e", 'v <- vignette("pystratr"); cat(file.path(v$Dir, "doc", v$PDF))')
@@ -162,10 +167,12 @@ def test_once_installed_it_has_its_vignette_and_can_install_pystrat(run):
     assert run("Rscript", "-e", code).endswith(f"{run.folder}/R/pystratr/venv/bin/pystrat 384")
 
 
+@pytest.mark.slow
 def test_lintr_is_clean(run):
     assert run("Rscript", "-e", "print(lintr::lint_package(commandArgs(TRUE)))", SOURCE) == ""
 
 
+@pytest.mark.slow
 def test_r_cmd_check_gives_no_error_or_warning(run):
     """This also runs the package's examples, its testthat tests and, while building, its vignette."""
     run("R", "CMD", "build", SOURCE)

@@ -24,7 +24,7 @@ def test_goldstein(cli, tmp_path):
 
 
 def test_maier(tmp_path):
-    table = maier.run(tmp_path, seed=mc.SEED, draws=30).set_index("quantity")
+    table = maier.run(tmp_path, seed=mc.SEED, draws=30 * mc.LONG).set_index("quantity")
     gap = table["ours"] - table["paper"]
     ages = ("0-4", "5-11", "12-17", "18-59", "60+")
     # In points. The draws are stratified, so their errors are the sds over ten seeds.

@@ -1,19 +1,45 @@
 """Checks on draws whose tolerance is their Monte Carlo error. Each also shows that it would catch a planted error.
 
 A test states what the exact posterior must satisfy. ``TEST_SEED`` gives such tests another stream of draws.
+
+``TEST_LONG=N`` checks the tests' own limits: every sampler makes N times its draws, so a limit that the exact
+posterior does not satisfy fails. Each check prints its margins in Monte Carlo errors of the usual run.
 """
 
 import os
 
 import numpy as np
 
-from pystrat.inference import diagnostics
+from pystrat.engine.types import Sampler, Unstated
+from pystrat.inference import diagnostics, run_length
 
 SEED = int(os.environ.get("TEST_SEED", 1))
+LONG = int(
+    os.environ.get("TEST_LONG", 1)
+)  # A test that draws without a Sampler multiplies its count by this.
 OVER = ["chain", "draw"]
 # The suite looks at some 500 numbers, and their errors are estimates. So chance may fail one run in 100.
 Z = 5
 _RESAMPLES = 80
+
+
+class _Multiplied(int):
+    """A number of draws that a copy of the settings must not multiply again."""
+
+
+def lengthen_samplers():
+    """Give each ``Sampler`` that is made from now on ``LONG`` times its draws."""
+    check = Sampler.__post_init__
+
+    def lengthen(sampler):
+        check(sampler)
+        if not isinstance(sampler.draws, _Multiplied):
+            usual = (
+                run_length.KEPT // sampler.chains if isinstance(sampler.draws, Unstated) else sampler.draws
+            )
+            object.__setattr__(sampler, "draws", _Multiplied(LONG * usual))
+
+    Sampler.__post_init__ = lengthen
 
 
 def median(draws):
@@ -47,27 +73,33 @@ def estimate(statistic, draws):
     return np.asarray(statistic(*draws), float), np.std(again, axis=0, ddof=1)
 
 
+def _judge(found, planted, low, high):
+    """Assert that a (value, error) lies within ``Z`` errors of the limits, and that the planted one does not."""
+    low, high = np.asarray(low, float), np.asarray(high, float)
+
+    def beyond(value, error):
+        assert np.isfinite(value).all()
+        return np.max(np.maximum(low - value, value - high) / np.maximum(error, 1e-100))
+
+    ours, theirs = beyond(*found), beyond(*planted)
+    report = (
+        f"Beyond the limits by {ours / LONG**0.5:.3g} errors of the usual run, the planted error by "
+        f"{theirs / LONG**0.5:.3g}: {np.round(found[0], 5)} ± {np.round(found[1], 5)}, "
+        f"limits {low.round(5)} to {high.round(5)}, planted {np.round(planted[0], 5)}"
+    )
+    print(report)
+    assert ours <= Z, report
+    assert theirs > Z, f"A planted error passes. {report}"
+
+
 def between(draws, statistic, low=-np.inf, high=np.inf, *, planted):
     """Assert that a statistic of draws, or of a tuple of them, lies within limits as far as its error can tell.
 
     ``planted`` is a factor on the first draws, or a function of them, that must make the same check fail.
     """
     first, *others = draws if isinstance(draws, tuple) else (draws,)
-    low, high = np.asarray(low, float), np.asarray(high, float)
-
-    def outside(changed):
-        value, error = estimate(statistic, (changed, *others))
-        assert np.isfinite(value).all()
-        distance = np.maximum(low - value, value - high)
-        return (
-            distance > Z * error
-        ).any(), f"{value.round(5)} ± {error.round(5)}, limits {low.round(5)} to {high.round(5)}"
-
-    failed, report = outside(first)
-    caught, planted_report = outside(planted(first) if callable(planted) else planted * first)
-    print(f"{report}; planted {planted_report.partition(', limits')[0]}")
-    assert not failed, report
-    assert caught, f"a planted error passes: {planted_report}"
+    wrong = planted(first) if callable(planted) else planted * first
+    _judge(estimate(statistic, (first, *others)), estimate(statistic, (wrong, *others)), low, high)
 
 
 def near(draws, statistic, target, *, rel=0.0, absolute=0.0, planted):
@@ -101,14 +133,9 @@ def stretched(factor):
 
 
 def given(value, error, low=-np.inf, high=np.inf, *, planted):
-    """The same for a figure whose draws are not at hand, with its standard error. ``planted`` is a wrong figure."""
-
-    def outside(one):
-        return np.any(np.maximum(low - np.asarray(one), np.asarray(one) - high) > Z * np.asarray(error))
-
-    print(f"given {np.round(value, 5).tolist()}, error {np.round(error, 5).tolist()}")
-    assert np.isfinite(value).all() and not outside(value)
-    assert outside(planted), "a planted error passes"
+    """The same for a figure whose draws are not at hand. ``error`` is the usual run's; ``planted`` is wrong."""
+    error = np.asarray(error) / LONG**0.5
+    _judge((np.asarray(value), error), (np.asarray(planted), error), low, high)
 
 
 def converged(fit, rhat=diagnostics.RHAT_LIMIT):

@@ -195,6 +195,7 @@ def test_measles_immunity_lasts_and_goes_where_it_is_put():
     )
 
 
+@pytest.mark.slow
 def test_an_age_may_be_wholly_immune_unless_it_has_cases():
     model = ps.Model(
         "measles", epidemics.POPULATION, epidemics.CONTACTS, initial_immunity={"0-59": 0.9, "60+": 1}
@@ -222,6 +223,7 @@ def test_a_second_dose_goes_to_those_who_had_the_first():
         built._prepare(epidemics.table([[9] * 3] * 10), second=second)
 
 
+@pytest.mark.slow
 def test_what_belongs_to_covid_in_germany_draws_a_notice_elsewhere(recwarn):
     def notices(model, first):
         recwarn.clear()
@@ -247,6 +249,7 @@ def test_a_number_fixes_the_ascertainment():
     mc.near(fit.infections().sum(["week", "age"]), mc.median, 20 * 5 * 310, rel=0.04, planted=1.1)
 
 
+@pytest.mark.slow
 def test_too_few_steps_are_found_after_the_fit_and_it_is_run_again(monkeypatch):
     program = sampling.PROGRAMS["drifting"]
     coarse = sampling.Program(

@@ -128,6 +128,7 @@ def test_the_findings_say_peaked_only_once_counts_have_fallen(totals, words):
     assert ("peaked" in last) == (len(totals) == 16)
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_marks_and_its_report_opens_with_the_artefacts(cli, tmp_path):
     table(times(WAVE[:10], -1, 0.5)).to_dataframe("cases").to_csv(tmp_path / "cases.csv")
     options = [

@@ -36,6 +36,7 @@ def counts_under(scaling, seed=1):
     return epidemics.table(random.poisson(infections * np.exp(random.normal(0, 0.03, (len(scaling), 1)))))
 
 
+@pytest.mark.slow
 def test_stans_filter_gives_the_density_of_a_matern_process():
     priors = {"jump_sd": (1e-6, 0), "outlier_sd": (1e-6, 0), "offspring_variance": 0}
     constant, observed = epidemics.model(priors=priors)._prepare(epidemics.simulated(count=9)[0])
@@ -62,7 +63,7 @@ def test_stans_filter_gives_the_density_of_a_matern_process():
 
 
 def test_simulated_drift_has_the_matern_covariance():
-    count, epidemic = 40_000, Epidemic(epidemics.setup(10, priors={"jump_sd": (1e-6, 0)}))
+    count, epidemic = 40_000 * mc.LONG, Epidemic(epidemics.setup(10, priors={"jump_sd": (1e-6, 0)}))
     sizes = {"shared_step_sd": 0.1, "drift_weeks": 6.0, "age_step_sd": 0.2, "usual_scaling": 1.0}
     draws = xr.Dataset({name: labelled(np.full((1, count), value)) for name, value in sizes.items()})
     random, wanted = np.random.default_rng(mc.SEED), matern(10, 6.0, 0.1)

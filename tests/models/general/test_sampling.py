@@ -34,6 +34,7 @@ def recorded_fit(monkeypatch, verdicts, **settings):
     return fit, runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("verdicts", "lengths", "starts"),
     [
@@ -56,6 +57,7 @@ def test_a_short_run_is_added_to_and_a_stuck_one_is_dropped(verdicts, lengths, s
     assert len(np.unique(np.concatenate([run.stats["energy"][:, 0] for run, _ in runs]))) == 2 * len(runs)
 
 
+@pytest.mark.slow
 def test_a_stated_number_of_draws_is_obeyed_even_if_it_equals_the_default(monkeypatch):
     usual = int(ps.Sampler().draws)
     fit, runs = recorded_fit(monkeypatch, [], draws=usual)
@@ -111,5 +113,7 @@ def test_a_run_that_is_given_its_tuning_uses_it_and_has_no_warm_up(name):
     sampler, tuning = ps.Sampler(chains=2, draws=300, progress=False), Tuning(0.5, np.full(12, 2500.0))
     run = engine.sample("trend", data, sampler=sampler, seed=mc.SEED, engine=name, tuning=tuning)
     assert (run.stats["step_size"] == 0.5).all()
-    assert run.leapfrogs == run.stats["n_steps"].sum() < 600 * 10  # Under a unit metric, hundreds a draw.
+    assert (
+        run.leapfrogs == run.stats["n_steps"].sum() < 6000 * mc.LONG
+    )  # A unit metric takes hundreds a draw.
     mc.near(labelled(run.variables["free"], at=range(12)), mc.sd, 50, planted=1.5)

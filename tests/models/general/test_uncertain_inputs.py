@@ -23,6 +23,7 @@ def fits():
     ]
 
 
+@pytest.mark.slow
 def test_each_draw_keeps_its_infections_under_its_own_stays_and_contacts(fits):
     fixed, cut = fits
     np.testing.assert_allclose(cut.infections(), fixed.infections(), rtol=0.02)
@@ -52,7 +53,7 @@ def test_the_drawn_stays_follow_their_prior_and_move_rt_as_theory_says(fits):
 
 def test_the_sources_of_an_interval_add_up_to_its_variance(fits, tmp_path):
     fixed, cut = fits
-    table = cut.uncertainty(draws=600).set_index("quantity")
+    table = cut.uncertainty(draws=600 * mc.LONG).set_index("quantity")
     np.testing.assert_allclose(table.sum(axis=1), 1)
     mc.near(
         (np.log(fixed.rt()), np.log(cut.rt())),
@@ -78,7 +79,7 @@ def test_scenarios_and_forecasts_use_each_draws_own_inputs_after_saving(fits, tm
     xr.testing.assert_equal(cut.contributions(), fits[1].contributions())
     scenario = ps.Scenario([ps.Change("2020-W48", contacts=0.8)], weeks=2)
     totals = [
-        np.log(fit.scenario(scenario, draws=200).posterior["infections"].sum(["week", "age"]))
+        np.log(fit.scenario(scenario, draws=200 * mc.LONG).posterior["infections"].sum(["week", "age"]))
         for fit in (fixed, cut)
     ]
     effects = tuple(total.diff("case") for total in totals)
@@ -89,6 +90,7 @@ def test_scenarios_and_forecasts_use_each_draws_own_inputs_after_saving(fits, tm
     mc.near(both, lambda pair: pair[0].median() / pair[1].median(), 1, rel=0.005, planted=raised)
 
 
+@pytest.mark.slow
 def test_a_fitted_stream_keeps_its_level_and_its_shares_are_not_drawn():
     cases = epidemics.simulated()[0]
     model = ps.Model("influenza", epidemics.POPULATION, epidemics.CONTACTS)

@@ -54,6 +54,7 @@ def test_every_compartment_and_pair_agrees_with_scipy(prepare):
     np.testing.assert_allclose(states(constant, scaling), expected_states, rtol=0.01, atol=0.01)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 2**32 - 1), st.floats(0, 1), st.floats(1, 10))
 def test_the_population_is_conserved_and_contributions_sum_to_infections(seed, share, days):

@@ -36,6 +36,13 @@ def test_simulated_truth_is_recovered(small_fit):
     assert fit.diagnostics().divergences == 0
 
 
+def test_the_quick_suites_fit_lands_near_the_truth(small_fit):
+    """Long runs give errors of 0.02 and 0.04. The limit is over 15 Monte Carlo errors away, out of reach of chance."""
+    fit, truth = small_fit
+    for name in ("scaling", "infections"):
+        assert mc.log_error(truth[name])(fit.posterior[name]) < 0.15
+
+
 def test_results_are_labelled(small_fit):
     fit, _ = small_fit
     draws = ("chain", "draw")
@@ -78,7 +85,7 @@ def test_a_missing_cell_is_left_out_and_not_taken_for_zero(small_fit):
 
 def test_prior_predictions_are_wider_than_posterior_ones(small_fit):
     fit, _ = small_fit
-    before, after = fit.prior_predictive(draws=100)["cases"], fit.posterior_predictive()["cases"]
+    before, after = fit.prior_predictive(draws=100 * mc.LONG)["cases"], fit.posterior_predictive()["cases"]
     last = tuple(np.log1p(draws[..., -1, :]) for draws in (before, after))
     mc.between(last, lambda wide, narrow: np.log(wide.std() / narrow.std()), np.log(2), planted=0.25)
     assert (before.sum("week") < 3 * epidemics.POPULATION).all()
@@ -104,11 +111,12 @@ def test_a_delay_in_days_keeps_its_mean(days):
     assert 7 * shares @ np.arange(len(shares)) == pytest.approx(days, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_poor_fit_warns_with_what_to_try():
     cases, _ = epidemics.simulated()
     sampler = ps.Sampler(chains=2, warmup=20, draws=20, max_depth=2, progress=False)
     with pytest.warns(ps.ConvergenceWarning, match="should not be trusted.*Run more draws.*Raise max_depth"):
-        epidemics.model().fit(cases, sampler=sampler, seed=mc.SEED, engine="stanli")
+        epidemics.model().fit(cases, sampler=sampler, seed=mc.SEED)
 
 
 def test_one_age_group_sparse_counts_and_a_repeated_seed():
@@ -147,6 +155,7 @@ def every_stream():
     return model._prepare((cases / 20).round(), **data)
 
 
+@pytest.mark.slow
 def test_stan_and_python_expect_the_same_counts_and_the_likelihood_matches_scipy(every_stream):
     constant, observed = every_stream
     run, draws = programs.sample(
@@ -212,7 +221,7 @@ def test_with_the_likelihood_off_the_prior_comes_back(every_stream):
         sampled = program.parameters(
             epidemic, sampling.run_chains("drifting", data, sampler, mc.SEED).variables
         )
-    direct = prior.draw(epidemic, 20000, np.random.default_rng(1))
+    direct = prior.draw(epidemic, 20000 * mc.LONG, np.random.default_rng(1))
     direct["reporting_effect"] = epidemic.label(
         drift.reporting_effect(epidemic, direct, np.random.default_rng(2)), direct
     )

@@ -42,6 +42,7 @@ def test_uncertainty_grows_and_a_saved_fit_forecasts_alike(small_fit, tmp_path):
         fit.forecast(0)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_hubverse_table_that_scores(small_fit, cli, tmp_path):
     small_fit[0].save(tmp_path / "fit.nc")
     for start, ends in (("sunday", ["2021-02-13", "2021-02-20"]), ("monday", ["2021-02-14", "2021-02-21"])):

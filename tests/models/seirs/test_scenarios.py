@@ -19,6 +19,7 @@ def test_an_empty_scenario_is_its_baseline_and_the_fit(small_fit):
     np.testing.assert_allclose(same, fit.infections().sel(draw=same["draw"]), rtol=1e-9)
 
 
+@pytest.mark.statistical
 def test_fewer_contacts_give_fewer_infections_as_another_solver_says(small_fit):
     fit, _ = small_fit
     result = run(
@@ -37,6 +38,7 @@ def test_fewer_contacts_give_fewer_infections_as_another_solver_says(small_fit):
     np.testing.assert_allclose(ours["icu"], states[..., 6], rtol=0.01)
 
 
+@pytest.mark.statistical
 def test_severity_escape_and_vaccination_do_what_they_say(small_fit):
     fit, _ = small_fit
     milder = run(fit, ps.Change("2020-W45", severity=0.5)).posterior
@@ -58,12 +60,14 @@ def test_severity_escape_and_vaccination_do_what_they_say(small_fit):
     assert (run(fit, ps.Change("2020-W45", extra_vaccination=0.01)).difference()["infections"] < 0).all()
 
 
+@pytest.mark.statistical
 def test_an_explosive_scenario_stays_within_the_population(small_fit):
     result = run(small_fit[0], ps.Change("2020-W50", transmissibility=10))
     attack = result.posterior["infections"].sel(case="scenario").sum("week") / epidemics.POPULATION
     assert ((attack > 0.9) & (attack < 1.2)).all()  # A few lose their immunity and are infected again.
 
 
+@pytest.mark.slow
 def test_settings_add_up_and_the_command_lists_valid_names(cli, tmp_path):
     fit = ps.SEIRS("DE", "DE").fit(
         ps.example.simulated_cases()[:6], method="least-squares", sampler=ps.Sampler(draws=5), seed=1

@@ -97,6 +97,7 @@ def test_closing_the_schools_is_a_school_scaling_of_zero():
     np.testing.assert_allclose(closed.posterior["infections"].sel(case="scenario"), fixed(0.0).infections())
 
 
+@pytest.mark.slow
 def test_stan_and_python_give_the_same_expected_counts():
     cases, counts = data()
     doses = epidemics.table([[0, 20000, 30000]] * WEEKS)

@@ -59,7 +59,7 @@ def test_a_nowcast_falls_where_reports_are_withdrawn():
     new = np.random.default_rng(1).poisson([1000, 0, 0], (12, 1, 3)) - np.random.default_rng(2).poisson(
         [0, 100, 0], (12, 1, 3)
     )
-    nowcast = ps.nowcast(reports.wide_table(new), seed=mc.SEED, engine="stanli")
+    nowcast = ps.nowcast(reports.wide_table(new), seed=mc.SEED)
     change = nowcast.counts()[:, :, -1, -1] - nowcast.table()["reported"].iloc[-1]
     mc.between(change, lambda draws: draws.quantile([0.025, 0.975]), [-1000, -100], [-100, -20], planted=0.3)
 
@@ -110,6 +110,7 @@ def test_its_uncertainty_reaches_rt_and_the_forecast(tmp_path):
     assert truth.nowcast() is None
 
 
+@pytest.mark.slow
 def test_the_command_goes_from_a_triangle_to_a_forecast(cli, tmp_path):
     path = tmp_path / "<b>late.csv"
     reports.long_table(reports.late_reports(16).cumsum(axis=2)).to_csv(path, index=False)

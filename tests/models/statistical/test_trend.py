@@ -141,11 +141,11 @@ def test_the_pool_averages_quantiles_and_stays_joint():
             age=reports.AGES,
         )
 
-    mechanistic, statistical = draws(8000, 10, 0.1), draws(16000, 11, 0.5)
+    mechanistic, statistical = draws(8000 * mc.LONG, 10, 0.1), draws(16000 * mc.LONG, 11, 0.5)
     logs = np.log(pool.pooled(mechanistic, statistical, 0.25))
     mc.near(logs, lambda some: some.mean(), 10.75, planted=1.005)
     mc.near(logs[:, :, 0], lambda some: some.std(), 0.4 * np.hypot(1, 0.2), planted=0.92)
-    cells = np.corrcoef(logs.values.reshape(8000, -1).T)
+    cells = np.corrcoef(logs.values.reshape(-1, 6).T)
     assert cells[0, 1] > 0.9 and 0.55 < cells[0, 3] < 0.85
     assert stats.spearmanr(logs.sum(["week", "age"])[0], mechanistic.sum(["week", "age"])[0])[0] > 0.95
 
