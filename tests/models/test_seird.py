@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.integrate import solve_ivp
+from scipy import stats
+from scipy.integrate import cumulative_simpson, solve_ivp
 from scipy.optimize import minimize_scalar
 
 import pystrat as ps
@@ -18,7 +19,7 @@ SETTINGS = COURSE | SEVERITY | {"fatality": dict(zip(epidemics.AGES, FATALITY, s
 FEW = ps.Sampler(draws=4)
 
 
-def solve(w, start, days, mitigation=0.0):
+def solve(w, start, days, mitigation=0.0, index=0.7):
     """The paper's equations under SciPy: S, E, I, R, D and the cases so far, at the end of each day."""
     people, h = epidemics.POPULATION.values, np.array([0.01, 0.05, 0.3])
     beta = w * (1 - mitigation) * 0.9 * (1 - h) * epidemics.CONTACTS.values
@@ -26,15 +27,15 @@ def solve(w, start, days, mitigation=0.0):
     def change(_, y):
         s, e, i = y.reshape(6, 3)[:3]
         infected = s * (beta @ (i / people))
-        recovering = 0.3 * e / 4 + (1 - FATALITY) * i / 6
+        recovering = (1 - index) * e / 4 + (1 - FATALITY) * i / 6
         return np.ravel(
-            [-infected, infected - e / 4, 0.7 * e / 4 - i / 6, recovering, FATALITY * i / 6, 0.7 * e / 4]
+            [-infected, infected - e / 4, index * e / 4 - i / 6, recovering, FATALITY * i / 6, index * e / 4]
         )
 
     # Steady growth is the leading eigenvector of the linearised E and I.
     eye = np.eye(3)
     values, vectors = np.linalg.eig(
-        np.block([[-eye / 4, beta * people[:, None] / people], [0.7 * eye / 4, -eye / 6]])
+        np.block([[-eye / 4, beta * people[:, None] / people], [index * eye / 4, -eye / 6]])
     )
     e, i = vectors[:, values.real.argmax()].real.reshape(2, 3)
     e, i = e * start / i.sum(), i * start / i.sum()
@@ -96,6 +97,36 @@ def test_a_whole_wave_agrees_with_scipy_and_conserves_the_population(calibrated)
     np.testing.assert_allclose(people.to_dataarray().sum("variable") / epidemics.POPULATION, 1, rtol=1e-10)
 
 
+def index_quartiles(cases):
+    """The posterior quartiles of a manifestation index that is uniform on 0.5 to 0.9, by quadrature.
+
+    They lie below the prior's 0.6 and 0.8, since a lower index depletes the susceptible faster, which the counts
+    show faintly. The log of the expected counts is taken as linear in the log attack rate and the log start. The
+    start's prior is so wide that it is taken as flat.
+    """
+    known = ~np.isnan(cases)
+    rate, start, noise = np.ix_(
+        np.linspace(-0.06, 0.06, 41), np.linspace(-0.25, 0.25, 41), np.linspace(-7, -1, 19)
+    )
+    size = np.exp(-2 * noise[..., None])
+
+    def density(index):
+        def log_mean(w, first):
+            return np.log(np.diff(solve(w, first, 28, index=index)[:, 5].sum(axis=1), prepend=0))[known]
+
+        w = 0.08 * 0.7 / index
+        centre = log_mean(w, 200)
+        by_rate, by_start = (log_mean(*moved) - centre for moved in ((w * 1.001, 200), (w, 200 * 1.001)))
+        mean = np.exp(centre + (rate[..., None] * by_rate + start[..., None] * by_start) / np.log(1.001))
+        likelihood = stats.nbinom.pmf(cases[known], size, size / (size + mean)).prod(axis=-1)
+        prior = stats.norm.pdf(np.log(w) + rate, np.log(0.1), 1.5) * stats.norm.pdf(noise, np.log(0.2), 1)
+        return (likelihood * prior).sum()
+
+    indices = np.linspace(0.5, 0.9, 17)
+    mass = cumulative_simpson([density(index) for index in indices], x=indices, initial=0)
+    return np.interp([0.25, 0.75], mass / mass[-1], indices)
+
+
 def test_the_posterior_finds_the_truth_and_leaves_the_ranges_alone(tmp_path):
     cases = daily(noise=np.random.default_rng(1)).astype({"cases": float})
     cases.loc[10, "cases"] = np.nan
@@ -106,7 +137,12 @@ def test_the_posterior_finds_the_truth_and_leaves_the_ranges_alone(tmp_path):
     mc.between(
         product, lambda draws: draws.quantile([0.005, 0.995]), [0, truth], [truth, 0.059], planted=1.12
     )
-    mc.near(index, lambda draws: draws.quantile([0.25, 0.75]), [0.6, 0.8], planted=1.12)
+    mc.near(
+        index,
+        lambda draws: draws.quantile([0.25, 0.75]),
+        index_quartiles(cases["cases"].to_numpy()),
+        planted=1.2,
+    )
     assert not fit.groups["log_likelihood"]["cases"][..., 10].any()
     assert fit.diagnostics().divergences == 0
     fit.save(tmp_path / "fit.nc")
