@@ -43,7 +43,7 @@ def _age_boxes(sections: Sequence[Section]) -> dict[str, str]:
     A stream on other bands gets no boxes of its own. It follows those that its bands overlap.
     """
     for chart in (section.chart for section in sections if section.chart):
-        bands = {}
+        bands: dict[str, str] = {}
         for panel in chart.panels:
             for layer in panel.layers:
                 named = layer.x if layer.kind == "heat" else [layer.age or panel.age]
