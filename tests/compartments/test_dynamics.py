@@ -29,33 +29,44 @@ def plain_run(fit, tmp_path):
     """Run the printed program on a fit's one draw; return its states and streams (week, age, ...)."""
     epidemic = fit._epidemic
     model, paths = epidemic.model, Paths.of(epidemic, fit.posterior)
-    (tmp_path / "plain.stan").write_text(ps.Model(model, transmission="drifting").stan())
+    # With constant transmission every stream is the model's own flow or stock. The draw's rates take its place.
+    source = ps.Model(model, transmission="constant", importation=1).stan(list(model.observations))
+    source = source.replace("transmission[phase_of[period]]", "rates[period, age]")
+    source = source.replace("int<lower=1> phases;", "int phases; matrix[periods, groups] rates;")
+    (tmp_path / "plain.stan").write_text(source)
     weeks, size = paths.plan.shape[1:]
     data = {
         "groups": size,
         "periods": weeks,
         "period_days": 7.0,
         "population": epidemic.population,
-        "contacts": epidemic.constant["contacts"].values,
-        "first_people": paths.start[0],
-        "imported": paths.imports[0] * epidemic.import_force,
-        "ascertainment": 1.0,
-        "counts": np.full((weeks, size, len(model.observations)), -1),
+        "contacts": [epidemic.constant["contacts"].values] * weeks,
+        "background": paths.start[0],
+        "at_risk": 1 / (7 * paths.imports[0] * epidemic.import_force + 1e-300),
+        "rates": np.exp(paths.plan[0]),
+        "seed_share": np.zeros(size),
     }
+    data |= dict.fromkeys(("growth", "seed_median", "unit_scaling", "phases", "lags", "ratio_periods"), 1)
+    data |= {"phase_of": [1] * weeks, "report_share": [1.0], "ramp": np.ones((1, weeks))}
+    data |= dict.fromkeys(("ratio_centre", "ratio_sd"), np.zeros((size, 1)))
+    draw = {"transmission": [0.5], "ratio_score": np.zeros((size, 1))}
+    draw |= {"seed_total": 1.0} if "seed_total" in source else {}
+    for name in model.observations:
+        data |= {f"{name}_bands": size, f"{name}_band_share": np.eye(size)}
+        data[f"{name}_counts"] = np.full((size, weeks), -1)
+        draw[f"{name}_overdispersion" + "_squared" * ("overdispersion_squared" in model.priors)] = 1.0
     for name in equations.names(epidemic.system).doses:
         data[name] = epidemic.constant["vaccination_rate"].values
-    steps = np.diff(paths.plan[0], axis=0, prepend=0).T
-    draw = dict.fromkeys(("first_scaling", "shared_step_sd", "age_step_sd", "noise"), 1.0)
-    draw |= {"shared_step": np.zeros(weeks), "age_step": steps}
-    for name, number in model.numbers.items():
-        if "0+" not in number:
-            data[plain_stan.stan_name(name)] = epidemic.numbers[name]
-        elif isinstance(number["0+"], numbers.Distribution):
-            draw[plain_stan.stan_name(name)] = numbers.centre(number["0+"])
+    for name, values in epidemic.numbers.items():
+        if "0+" not in model.numbers[name]:
+            data[plain_stan.stan_name(name)] = data[f"{name}_median"] = values
+    for name, part in model.uncertain.items():
+        data[f"{name}_weight"] = epidemic.uncertain_share(name)
+        draw[plain_stan.stan_name(name)] = numbers.centre(part.distribution)
     found = engine.simulate(
         tmp_path / "plain.stan", data, {name: np.array([value]) for name, value in draw.items()}
     )
-    return found["compartments"][0], found["expected"][0]
+    return found["people"][0], np.stack([found[f"{name}_events"][0].T for name in model.observations], -1)
 
 
 def agrees_with_the_plain_program(fit, tmp_path):

@@ -1,12 +1,13 @@
 """``pystrat model``."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pystrat.cli import options
-from pystrat.core.errors import InputError
+from pystrat.core.errors import InputError, notice
 
 
 def command(
@@ -15,7 +16,9 @@ def command(
     ] = None,
     diagram: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .svg, .png or .pdf.")] = None,
     equations: Annotated[bool, Option("--equations", help="Print its differential equations.")] = False,
-    stan: Annotated[bool, Option("--stan", help="Print it as a plain, complete Stan program.")] = False,
+    stan: Annotated[
+        bool, Option("--stan", help="Print it, with its priors, as a plain Stan program.")
+    ] = False,
     transmission: options.Transmission = None,
     overrides: options.Overrides = None,
 ) -> None:
@@ -34,20 +37,24 @@ def command(
     from pystrat.models.compartmental.model import Model
     from pystrat.models.results.result import load
 
-    definition = None
+    source: Any = model
+    settings: dict[str, Any] = {"transmission": transmission, "priors": {}}
+    streams: list[str] = []
     if model.endswith(".nc"):
         held = getattr(load(model).groups.get("constant_data"), "attrs", {})
         if "model_file" not in held:
             raise InputError(f"{model}: this result has no compartment model. Give a fit.nc of pystrat fit.")
-        definition, transmission = (
-            from_text(held["model_file"], model),
-            transmission or held.get("transmission"),
-        )
-    source = definition or model
-    chosen = Model(
-        source, transmission=transmission, parameters=parse_overrides(source, overrides or [])["parameters"]
-    )
+        source, streams = from_text(held["model_file"], model), held.get("streams", "cases").split(",")
+        if "importation" not in held:
+            if stan:
+                notice(f"{model} does not record its priors. Those of its model file are printed.")
+        elif transmission in (None, held["transmission"]):  # The other kind has other defaults.
+            settings = {name: held[name] for name in ("transmission", "importation")}
+            settings["priors"] = json.loads(held["priors"])
+    changed = parse_overrides(source, overrides or [])
+    settings["priors"] |= changed["priors"]
+    chosen = Model(source, parameters=changed["parameters"], **settings)
     if diagram:
         chosen.diagram(diagram)
     if equations or stan or not diagram:
-        print(chosen.equations() if equations else chosen.stan() if stan else chosen.text(), end="")
+        print(chosen.equations() if equations else chosen.stan(streams) if stan else chosen.text(), end="")

@@ -129,9 +129,13 @@ class Model:
         """Write out the differential equations and the values of their parameters."""
         return equations.text(self._definition)
 
-    def stan(self) -> str:
-        """Return a plain, complete Stan program of this model, with its equations under ``ode_rk45``."""
-        return plain_stan.program(self._definition, self._read.transmission)
+    def stan(self, streams: Sequence[str] = ()) -> str:
+        """Return a plain Stan program with the priors, equations and likelihood of a fit to these ``streams``.
+
+        By default they are those that the model file lists, or else the cases.
+        """
+        read = self._read
+        return plain_stan.program(read.definition, read.transmission, read.priors, read.importation, streams)
 
     def diagram(self, path: PathLike | None = None) -> Any:
         """Draw the compartments and flows as a matplotlib figure, and write it if a path is given."""
