@@ -32,7 +32,7 @@ MAKEFILE = """\
 -include make/local
 CMDSTAN_VERSION := 2.39.0
 %/main.o:
-\t: > $@
+\techo code > $@
 %.hpp: %.stan
 \t: > $@
 %.o: %.hpp
