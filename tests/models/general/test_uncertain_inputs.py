@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import pystrat as ps
 from tests.support import epidemics
@@ -40,7 +41,9 @@ def test_the_drawn_stays_follow_their_prior_and_move_rt_as_theory_says(fits):
     fixed, cut = fits
     assert "exposed_days" not in fixed.posterior
     stay = np.log(cut.posterior["exposed_days"] / 3)
-    mc.near(stay, lambda draws: [draws.mean(), draws.std()], [0, 0.3], planted=0.7)
+    end = stats.norm.ppf(0.998)  # The prior's outermost 0.2% on each side are never drawn.
+    moments = [0, 0.3 * stats.truncnorm.std(-end, end)]
+    mc.near(stay, lambda draws: [draws.mean(), draws.std()], moments, planted=0.7)
     # At the same growth a longer generation needs an Rt further from 1.
     for week in (
         int(fixed.rt().median(mc.OVER).argmax("week")),

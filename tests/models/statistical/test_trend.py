@@ -174,7 +174,7 @@ def test_a_fit_pools_by_default_and_learns_from_the_weeks_before_its_start():
     found = {method: fit.forecast(5, method=method) for method in (None, "mechanistic", "statistical")}
     pooled, alone = (total(found[method])[..., -1] for method in (None, "mechanistic"))
     mc.between(pooled, mc.log_error(truth), high=0.27, planted=2)
-    mc.between(alone, mc.log_error(truth), low=0.35, planted=lambda _: pooled)
+    mc.between(alone, mc.log_error(truth), low=0.4, planted=lambda _: pooled)
     errors = tuple(abs(np.log((draws + 1) / truth)) for draws in (pooled, alone))
     mc.between(
         errors, lambda one, other: np.log(one.mean() / other.mean()), high=-0.6, planted=lambda _: errors[1]
