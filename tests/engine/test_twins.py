@@ -98,6 +98,7 @@ def prepared(kind):
         "36 ages",
     ],
 )
+@pytest.mark.slow
 def test_the_written_out_derivatives_equal_automatic_ones(kind):
     constant, observed = prepared(kind)
     program = constant.attrs["transmission"]
@@ -124,6 +125,7 @@ def test_the_written_out_derivatives_equal_automatic_ones(kind):
     )
 
 
+@pytest.mark.slow
 def test_derived_quantities_are_the_same_in_both_engines(small_fit):
     compiled("drifting")
     fit, found = small_fit[0], []
@@ -137,6 +139,7 @@ def test_derived_quantities_are_the_same_in_both_engines(small_fit):
         np.testing.assert_allclose(ours, stans, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_draws_do_not_depend_on_the_temporary_folders_name(tmp_path, monkeypatch):
     compiled("drifting")
     constant, observed = prepared("streams")
@@ -148,6 +151,7 @@ def test_the_draws_do_not_depend_on_the_temporary_folders_name(tmp_path, monkeyp
     np.testing.assert_array_equal(found[1:], found[:-1])
 
 
+@pytest.mark.slow
 def test_points_that_cannot_be_sent_are_not_blamed_on_stan():
     compiled("drifting")
     data = programs.steered(*prepared("streams"), "embedded")[1]
