@@ -41,7 +41,7 @@ def _cases(files: list[Path], by: str, ages: list[int] | None) -> Regions:
     except InputError:
         if len(files) < 2 or len({file.stem for file in files}) < len(files):
             raise
-    return dict(zip((file.stem for file in files), read_apart(files, ages), strict=True))
+    return dict(zip((file.stem for file in files), read_apart(files, ages=ages), strict=True))
 
 
 def _own(regions: Regions, name: str, source: object) -> xr.DataArray:

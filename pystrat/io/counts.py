@@ -14,10 +14,11 @@ import xarray as xr
 from pystrat.core import ages as bands
 from pystrat.core.errors import InputError
 from pystrat.core.files import PathLike
-from pystrat.io.reader import arrays, containers, labelled, records
-from pystrat.io.reader.cells import Table
+from pystrat.io import delays
+from pystrat.io.reader import arrays, containers, labelled, layout, records, words
+from pystrat.io.reader.cells import Table, group
 from pystrat.io.reader.notes import Notes, tell
-from pystrat.io.reader.options import Options
+from pystrat.io.reader.options import TIME_ROLES, Options
 from pystrat.io.source import resolve, unwrap, with_recipe
 
 
@@ -206,6 +207,30 @@ def _regrouped(part: _Part, labels: list[str], notes: Notes) -> _Part:
     return replace(part, array=array)
 
 
+class IsTriangle(InputError):
+    """Counts were asked for, and the table's header shows a reporting triangle."""
+
+
+def _refuse_triangle(table: Table, options: Options) -> None:
+    """Refuse what only ``read_triangle`` can sum, unless the user has chosen a delay or a date."""
+    named = {column.name.lower().replace(" ", "_"): column for column in table.columns}
+    dates = [named[name].codes for name in delays.DATES & set(named)]
+    chosen = {name.lower().replace(" ", "_") for name in (*(options.where or {}), *options.by)}
+    # A line list, or a table with one report for each time, has no counts to take for something else.
+    long = (
+        len(dates) == 2
+        and not ({*TIME_ROLES} & set(options.columns or {}) or options.line_list or chosen & delays.DATES)
+        and len(group(dates, len(table.lines))[1]) > len(named["reference_date"].used)
+        and any(column.named(words.COUNT) and layout.is_numeric(column) for column in table.columns)
+    )
+    if long or (delays.names_delays(named) and not options.count):
+        way = " To count by one of its dates, name it with --column date=NAME." if long else ""
+        raise IsTriangle(
+            f"{table.source}: is a reporting triangle. `pystrat read` without --by and --daily prints its latest "
+            f"counts, as read_triangle(...).latest() gives them.{way}"
+        )
+
+
 def _read(source: Any, asked: Mapping[str, Any]) -> tuple[_Part, Notes]:
     source, options = resolve(source, asked)
     if isinstance(source, xr.DataArray):
@@ -216,6 +241,7 @@ def _read(source: Any, asked: Mapping[str, Any]) -> tuple[_Part, Notes]:
         return _Part(labelled.counts(source, start, options, notes), start, False), notes
 
     def understand(table: Table, notes: Notes) -> _Part:
+        _refuse_triangle(table, options)
         stated = records.literal(table, options)
         found = records.read(table, stated, notes)
         array, omits_zeros = arrays.build(found, stated, notes)
@@ -282,10 +308,10 @@ def _summed(parts: Sequence[_Part], options: Options, notes: Notes) -> xr.DataAr
     return sum(others, first).where(times.copy(data=covered), 0 if options.absent == "zero" else math.nan)
 
 
-def read_apart(sources: Sequence[Any], ages: Sequence[int] | None) -> list[xr.DataArray]:
+def read_apart(sources: Sequence[Any], **asked: Any) -> list[xr.DataArray]:
     """Read files as :func:`read_counts` does, on the same weeks, without summing them."""
-    options = resolve(sources[0], {"ages": ages})[1]
-    parts, notes = zip(*(_read(source, {"ages": options.ages}) for source in sources), strict=True)
+    options = resolve(sources[0], asked)[1]
+    parts, notes = zip(*(_read(source, {**asked, "ages": options.ages}) for source in sources), strict=True)
     for part, note in zip(parts, notes, strict=True):
         note.read = _total(part.array)
     tell(notes)
@@ -295,6 +321,6 @@ def read_apart(sources: Sequence[Any], ages: Sequence[int] | None) -> list[xr.Da
         array = array.sel(time=slice(known.values[0], known.values[-1]))
         array = bands.regroup(array, bands.labels(options.ages), note.source) if options.ages else array
         tables.append(
-            arrays.finish(array, False).assign_attrs(source=note.source, week_start=part.week_start)
+            arrays.finish(array, options.daily).assign_attrs(source=note.source, week_start=part.week_start)
         )
     return tables

@@ -5,14 +5,32 @@ from typing import Any
 
 import xarray as xr
 
+from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, unknown
 from pystrat.io import counts, population
 from pystrat.io.contacts import files as contact_files
-from pystrat.io.reader.notes import Notes, account
+from pystrat.io.reader.notes import UNKNOWN_AGE, Notes, account
 from pystrat.io.reader.options import IsPopulation
 from pystrat.io.source import unwrap
+from pystrat.io.triangles import read_triangle
 
 KINDS = ("counts", "population", "contacts")
+
+
+def _latest(source: Any, options: Mapping[str, Any]) -> tuple[xr.DataArray, Sequence[Notes]]:
+    """Return a triangle's counts as last known. Their account begins with those."""
+    latest = read_triangle(source, **options).latest()
+    array, notes = counts.with_notes(latest, {})
+    if TOTAL in latest["age"]:
+        ageless = (latest.sel(age=TOTAL) - array.sum("age", skipna=False)).clip(min=0).sum().item()
+        notes[0].held += ageless
+        notes[0].leave(UNKNOWN_AGE, ageless)
+    notes[0].add(
+        "triangle",
+        "is a reporting triangle, so each week has its latest count, by the date of reference. The last weeks may "
+        "still rise: see `pystrat nowcast`.",
+    )
+    return array, notes
 
 
 def read_any(
@@ -29,7 +47,12 @@ def read_any(
         except IsPopulation:
             return read_any(sources, "population", options)
     if kind in (None, "counts"):
-        return *counts.with_notes(sources, options), "counts"
+        try:
+            return *counts.with_notes(sources, options), "counts"
+        except counts.IsTriangle:
+            if len(sources) > 1 or options.get("by") or options.get("daily"):
+                raise
+            return *_latest(sources[0], options), "counts"
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     if len(sources) != 1:

@@ -213,6 +213,11 @@ def _understand(table: Table, options: Options, notes: Notes) -> xr.DataArray:
         )
     found = found.without(days != have[chosen[-1]], "on other reference dates", notes)
     array, _ = arrays.build(found, replace(options, cumulative=False), notes, people=True)
+    if array.isnull().any() and (blank := np.isnan(found.limits[0]) & (found.age >= 0)).any():
+        raise InputError(
+            f"{found.table.place(np.argmax(blank))}: the population is missing. Fill it in; if the line is a "
+            "heading, remove it or leave it out with --total COLUMN=LABEL."
+        )
     if array.sizes["limit"] > 1:
         array = array.where(array[0] == array[1])
     return array.isel(limit=0, time=0, drop=True)

@@ -15,7 +15,7 @@ import xarray as xr
 
 from pystrat.core import ages, weeks
 from pystrat.core.errors import InputError
-from pystrat.io.reader import bands, series, words
+from pystrat.io.reader import bands, series, timeline, words
 from pystrat.io.reader import options as limits
 from pystrat.io.reader.age_labels import Span
 from pystrat.io.reader.cells import group
@@ -110,6 +110,8 @@ def build(
         meaning = {"new": "new counts", "running": "running totals", "rolling": "seven-day sums"}[kind]
         notes.decide("numbers", meaning, "--cumulative, --rolling")
     zero = not people and series.omits_zeros(found, cube, gaps & real, options)
+    if not people:
+        timeline.check_strays(found.table, found.time.days, zero and not options.absent, notes)
     # Rows for an unknown sex or region come and go, even in tables that write their zeros.
     extra = ~real
     for column in strata:
@@ -167,6 +169,8 @@ def build(
     notes.leave(_INCOMPLETE, lost)
     times = np.array([first])
     if not people:
+        if zero and kind == "new" and not (found.time.weekly or options.daily):
+            cube, first = series.with_closed_days(cube, found.time.days, found.time.week_start)
         cube, times = series.new_counts(
             cube, first, found.time.weekly, found.time.week_start, kind, options, notes
         )

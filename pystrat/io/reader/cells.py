@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystrat.io import memory
 from pystrat.io.reader.words import spaced
 
 # How spreadsheets, and our own exports, protect text.
@@ -57,6 +58,7 @@ class Column:
         if isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype):
             codes, distinct = cells.array.codes, cells.array.categories
         else:
+            memory.require(48 * len(cells))
             try:
                 codes, distinct = pd.factorize(cells)
             except TypeError:  # Cells that hold lists.
@@ -157,6 +159,7 @@ def combined(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
         key *= width
         key += part
         size *= width
+    memory.require(48 * rows * (size > 4 * rows))
     return pd.factorize(key)[0] if size > 4 * rows else key
 
 

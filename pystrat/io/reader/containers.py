@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from pystrat.core.errors import InputError, unknown
+from pystrat.io import memory
 from pystrat.io.r_objects import from_r
 from pystrat.io.reader import delimited, headers, json_tables, rfiles, workbooks
 from pystrat.io.reader import options as limits
@@ -54,7 +55,8 @@ def read(
         sheets = {"": partial(_from_frame, pd.DataFrame(source))}
     elif isinstance(source, str | os.PathLike):
         name = str(source)
-        sheets = _sheets(_load(name), name, options)
+        with memory.reading(name):
+            sheets = _sheets(_load(name), name, options)
     else:
         raise InputError(f"{kind}: cannot read a {type(source).__name__}. Give a path or a DataFrame.")
     failures: list[WrongTable] = []
@@ -65,10 +67,15 @@ def read(
             others = some([other for other in sheets if other != sheet])
             notes.add("sheet", f"read this sheet, not {others}. Choose with --sheet.")
         try:
-            result = understand(load(notes), notes)
+            with memory.reading(name):
+                result = understand(load(notes), notes)
         except WrongTable as failure:
             failures.append(failure)
             continue
+        except InputError as error:
+            if len(sheets) > 1:
+                error.args = (f"{error} Or choose another sheet with --sheet: {others}.",)
+            raise
         if preferred(result):
             return result, notes
         spare = spare or (result, notes)
@@ -218,7 +225,7 @@ def _parquet(data: bytes, notes: Notes) -> Table:
         _check_bytes(size, limits.MAX_UNPACKED_BYTES, notes.source)
         frame = file.read().to_pandas(strings_to_categorical=True)
     except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{notes.source}: is not readable Parquet ({error}). Save it again.") from None
+        raise InputError(f"{notes.source}: is not readable Parquet ({error}). Save it again.") from error
     return _from_frame(frame, notes)
 
 

@@ -2,13 +2,13 @@
 
 import codecs
 import csv
-import io
 import re
 
 import numpy as np
 import pandas as pd
 
 from pystrat.core.errors import InputError
+from pystrat.io import memory
 from pystrat.io.reader import options as limits
 from pystrat.io.reader.cells import Column, Table
 from pystrat.io.reader.notes import Notes
@@ -112,7 +112,7 @@ def grid(data: bytes, stated: str | None, notes: Notes) -> Table:
         check_size(rows, width, source, limits.MAX_CELLS)
         try:
             frame = pd.read_csv(
-                io.BytesIO(separator.encode().join([b"x"] * width) + b"\n" + data),
+                memory.Text(separator.encode().join([b"x"] * width) + b"\n" + data),
                 sep=separator,
                 header=None,
                 dtype="category",
@@ -122,6 +122,8 @@ def grid(data: bytes, stated: str | None, notes: Notes) -> Table:
             ).iloc[1:]
             break
         except pd.errors.ParserError as error:
+            if memory.ran_out(error):
+                raise
             longer = re.search(r"in line (\d+), saw (\d+)", str(error))
             if longer and attempt < 3:
                 width = int(longer[2])

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pystrat.core.errors import InputError
-from pystrat.io.reader import strata, timeline, words
-from pystrat.io.reader.cells import group
+from pystrat.io.reader import layout, strata, timeline, words
+from pystrat.io.reader.cells import Table, group
 from pystrat.io.reader.notes import Notes
-from pystrat.io.reader.options import Options
+from pystrat.io.reader.options import Options, pair
 from pystrat.io.reader.rows import Records
 from pystrat.io.reader.tiling import ALL
 
@@ -32,7 +32,18 @@ def _totals(found: Records) -> np.ndarray:
     return rows
 
 
-def resolve(found: Records, options: Options, notes: Notes) -> Records:
+def _check_codes(found: Records, groups: np.ndarray, table: Table) -> None:
+    """Name a column of codes that tells the rows apart. One code may be the total, so they are not simply added."""
+    for column in table.columns:
+        recurs = column is not found.column and 1 < len(column.used) <= 1.5 * np.bincount(groups).max()
+        if recurs and layout.is_numeric(column) and strata.repeats([groups, column.codes]) is None:
+            raise InputError(
+                f"{table.source}: only {column.name!r} tells apart the rows of one time and age. If its codes are "
+                f"groups to add up, pass --column {pair('group', column.name)}; otherwise choose one with --where."
+            )
+
+
+def resolve(found: Records, options: Options, notes: Notes, table: Table | None = None) -> Records:
     """Drop rows that repeat others, and refuse those that contradict them."""
     repeated = strata.repeats([found.cells(found.age + 1, *(column.codes for column in found.strata))])
     if repeated is None:
@@ -61,6 +72,8 @@ def resolve(found: Records, options: Options, notes: Notes) -> Records:
     if differs.any() and not options.duplicates:
         if (totals := _totals(found))[differs].all():
             return resolve(found.without(totals, "in rows that are called totals", notes), options, notes)
+        if table and len(set(sizes.tolist())) < len(sizes) / 2:
+            _check_codes(found, groups, table)
         row = int(np.argmax(differs & ~totals))
         raise InputError(
             f"{found.table.place(row)}: repeats the time and age of line {found.table.lines[first[groups[row]]]} "

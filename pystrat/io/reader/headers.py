@@ -213,7 +213,8 @@ def _align(table: Table) -> Table:
     extra = last.map(numerals.is_number)
     if extra.any():
         raise InputError(
-            f"{table.place(np.argmax(extra))}: has more cells than the header. "
-            f"Name every column, and put numbers that hold a {table.separator!r} in quotes."
+            f"{table.place(np.argmax(extra))}: has more cells than the header has names: "
+            f"{last.cell(np.argmax(extra))} stands under an unnamed column. Name it or remove it, and put "
+            f"numbers that hold a {table.separator!r} in quotes."
         )
     return replace(table, columns=table.columns[:-1])

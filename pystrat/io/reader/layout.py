@@ -86,11 +86,7 @@ def is_numeric(column: Column) -> bool:
     if len(column.used) > 2000:
         return share(column, numerals.is_value) > 0.7
     good = sum(n for label, n in zip(column.labels, column.tally, strict=True) if numerals.is_value(label))
-    return good > 0.7 * len(column.codes) and (not column.used or not all(map(_is_word, column.used)))
-
-
-def _is_word(cell: str) -> bool:
-    return not numerals.is_value(cell)
+    return good > 0.7 * len(column.codes) and (not column.used or any(map(numerals.is_value, column.used)))
 
 
 def is_week_number(cell: str) -> bool:
@@ -109,6 +105,8 @@ def time_kind(column: Column) -> str | None:
             return "date"
         weeks = [time_labels.week(cell) for cell in column.sample if time_labels.is_time(cell)]
         return "week" if named_week or any(week and week[2] for week in weeks) else "month"
+    if time_labels.is_time(column.name):  # The counts of one week.
+        return None
     if (
         (named_week or named_date)
         and not measured
@@ -133,7 +131,7 @@ def with_times(table: Table, options: Options, notes: Notes) -> Options:
     found: dict[str, str] = {}
     if form := options.date_format:
         dated = [c for c in free if share(c, lambda cell: time_labels.formatted(cell, form)) > 0.6]
-        found = {"date": dated[0].name} if dated else {}
+        found = {"date": max(dated, key=lambda c: c.named(words.DATE)).name} if dated else {}
     elif not {time_kind(column) for column in table.columns} & {"date", "month"}:
         weeks = [c for c in free if time_kind(c) == "week"] or [c for c in free if _runs_as_weeks(c)]
         years = [c for c in free if time_kind(c) == "year"] or [c for c in free if _runs_as_years(c)]
@@ -189,7 +187,11 @@ def age_column(table: Table, options: Options) -> Column | None:
         return bool(rest or banded) and is_numeric(column)
 
     numbered = sum(c.named(words.AGE) for c in table.columns)
-    plain = [c for c in table.columns if aged(c) and not one_age(c)]
+    plain = [c for c in table.columns if aged(c) and not one_age(c) and not c.named(words.AVERAGE)]
+    plain = [c for c in plain if not words.per_year(c.name)] or plain
+    plain = plain or [
+        c for c in table.columns if c.named(words.AGE) and c.used and all(map(words.is_total, c.used))
+    ]
     named = [c for c in found if c.named(words.AGE)] + [c for c in plain if c not in found]
     wanted = {words.fold(name) for name in options.age_labels or {}}
     found = found or [

@@ -1,5 +1,6 @@
 """From a table of any shape to one record per time, age and stratum."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,13 @@ from pystrat.io.reader import (
     bands,
     duplicates,
     layout,
+    line_lists,
     strata,
     subtotals,
     timeline,
     totals,
     values,
+    versions,
     wide,
     words,
 )
@@ -23,6 +26,7 @@ from pystrat.io.reader.options import ROLES, STRATUM_ROLES, IsPopulation, Option
 from pystrat.io.reader.rows import Records
 from pystrat.io.reader.tiling import ALL
 
+_DERIVED = (words.RATE, words.POPULATION, words.AVERAGE)
 AS_IS = "as_is"
 """A column that ``pystrat read`` adds where its output would otherwise be interpreted a second time."""
 
@@ -108,20 +112,23 @@ def _without_copies(found: Records, notes: Notes) -> Records:
     return found
 
 
-def _with_time_totals(table: Table, counts: np.ndarray, notes: Notes) -> Table:
-    """Rename the word among dates or weeks whose rows hold as much as all the others."""
+def _with_worded_times(table: Table, counts: np.ndarray, named: np.ndarray, notes: Notes) -> Table:
+    """Rename a word among dates or weeks: it is their total if it adds up, and unknown if it alone ends the table."""
     columns = list(table.columns)
     for at, column in enumerate(columns):
-        for cell in column.used if len(column.used) < 5000 and layout.time_kind(column) else ():
-            if not (any(map(str.isdigit, cell)) or words.is_total(cell) or words.is_unknown(cell)):
-                own = counts[column.codes == column.labels.index(cell)].sum()
-                if own and 2 * own == counts.sum():
-                    notes.add(
-                        "time total",
-                        f"{cell[:60]!r} in {column.name!r} is the total of all times. See --where.",
-                    )
-                    labels = ["total" if label == cell else label for label in column.labels]
-                    columns[at] = Column.coded(column.codes, labels, *column.header)
+        if len(column.used) >= 5000 or not layout.time_kind(column):
+            continue
+        odd = [
+            c for c in column.used if not (re.search(r"\d", c) or words.is_total(c) or words.is_unknown(c))
+        ]
+        meant = dict.fromkeys(set(column.take(named).used) - set(column.take(~named).used), "total")
+        for cell in odd:
+            rows = column.codes == column.labels.index(cell)
+            if (total := 0 < 2 * counts[rows].sum() == counts.sum()) or (len(odd) == 1 and rows[-1]):
+                meant[cell], what = ("total", "the total of all times") if total else ("unknown",) * 2
+                notes.add(f"time {what}", f"{cell[:60]!r} in {column.name!r} is read as {what}. See --where.")
+        if meant:
+            columns[at] = Column.coded(column.codes, [meant.get(c, c) for c in column.labels], *column.header)
     return replace(table, columns=columns)
 
 
@@ -148,7 +155,7 @@ def _times(
 
 
 def _parse(
-    whole: Table, age: Column | None, people: bool, options: Options, notes: Notes
+    whole: Table, age: Column | None, named: np.ndarray, people: bool, options: Options, notes: Notes
 ) -> tuple[Records, Table]:
     """Work out the roles of the columns and parse them. Return the records, and the table's chosen rows."""
     selected = strata.selected(whole, options)
@@ -169,7 +176,8 @@ def _parse(
     column = values.choose(table, numeric, age, people, options, notes)
     if column is None and (people or options.line_list is False or (age is None and not options.line_list)):
         names = some([c.name for c in table.columns if c.name])
-        raise WrongTable(f"{table.source}: found no counts among {names}. Name them with --count.")
+        other = "" if people else ", or pass --line-list if each row is one case"
+        raise WrongTable(f"{table.source}: found no counts among {names}. Name them with --count{other}.")
     if column is None:
         notes.add("line list", "has no column of counts, so each row is counted as one case. See --count.")
         cells = values.Values(np.ones((1, len(table.lines))), np.zeros(len(table.lines), bool))
@@ -187,7 +195,7 @@ def _parse(
     notes.held += counts.sum() + others
     notes.leave("in rows that --where does not select", others)
 
-    time = _times(_with_time_totals(table, counts, notes), column, age, people, options, notes)
+    time = _times(_with_worded_times(table, counts, named, notes), column, age, people, options, notes)
     summed = [
         c
         for c in (*rest, *labels)
@@ -201,6 +209,7 @@ def _parse(
         ages = bands.Bands(np.zeros(len(counts), np.int16), [ALL])
         notes.decide("ages", "none, so all are in 0+", "--column age=NAME")
     else:
+        age = line_lists.in_years(table, age, column is None, notes)
         age = age if options.age_labels else strata.respelled(age)
         ages = bands.find(table, age, time.days, None if column is None else counts, people, options, notes)
     writes_zeros = values.writes_zeros(cells, column, numeric)
@@ -224,7 +233,7 @@ def _parse(
     if age is None and options.ages != [0]:
         # Ages that were not recognised would be among these, and must not be summed over in silence.
         spare = [c for c in numeric if c is not column and c.used and c.name.lower() not in values.LIMITS]
-        spare = [c for c in spare if not (options.count or c.named(words.RATE) or c.named(words.POPULATION))]
+        spare = [c for c in spare if not (options.count or any(map(c.named, _DERIVED)))]
         if spare or _varying(found, found.summed):
             raise WrongTable
     return found, table
@@ -249,8 +258,10 @@ def read(table: Table, options: Options, notes: Notes, *, people: bool = False) 
         age = layout.worded_ages(keys)
     if age is None and (people or options.age_bounds or options.age_labels):
         raise _no_ages(table.source, headings)
+    named, settled = totals.stated(table, options)
+    named = named[strata.selected(table, options)]
     try:
-        found, table = _parse(table, age, people, options, notes)
+        found, table = _parse(table, age, named, people, options, notes)
     except InputError as error:
         if age is not None:
             raise
@@ -258,11 +269,12 @@ def read(table: Table, options: Options, notes: Notes, *, people: bool = False) 
         plain = options.ages == [0] or options.count or len(headings) == 2
         raise (WrongTable(error) if plain and str(error) else _no_ages(table.source, headings)) from None
 
-    named, settled = totals.stated(table, options)
+    found, outdated = versions.outdated(found, [] if people else table.columns, options, notes)
     reasons = {
         "in rows that total several ages or times": (found.age == bands.TOTAL)
         | (found.time.days == timeline.TOTAL),
         "in rows that --total names": named,
+        "in other versions": outdated,
         "in rows that are marked as withdrawn": _withdrawn(table, found.limits[0], notes),
     }
     drop = np.zeros(len(named), bool)
@@ -279,7 +291,8 @@ def read(table: Table, options: Options, notes: Notes, *, people: bool = False) 
         varying = [column for column in varying if any(map(words.is_total, column.sample))]
     for stratum in varying:
         strata.check_summable(table, stratum)
-    found = duplicates.resolve(_respelled(replace(found, summed=varying)), options, notes)
+    table = table.take(~drop) if drop.any() else table
+    found = duplicates.resolve(_respelled(replace(found, summed=varying)), options, notes, table)
     if found.tally:
         found = replace(found, summed=[c for c in found.summed if any(map(words.is_total, c.sample))])
     found = totals.resolve(_without_copies(found, notes) if people else found, settled, notes)

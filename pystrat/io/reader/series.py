@@ -50,7 +50,8 @@ def fill_gaps(
         return
     size = f"{gaps.sum():,} empty or absent cells"
     if not zero:
-        notes.add("absent", f"{size} are taken as missing. If they are zeros, pass --absent zero.")
+        meaning = "nothing was added there" if running else "they are zeros"
+        notes.add("absent", f"{size} are taken as missing. If {meaning}, pass --absent zero.")
         return
     if running:  # No row means no change, but only the user can say so once the series has begun.
         before = np.array([np.nan_to_num(_carried(limit)) for limit in cube])
@@ -72,34 +73,56 @@ def fill_gaps(
     cube[:, gaps] = 0
 
 
+def _chance_of_rising(levels: np.ndarray) -> float:
+    """The probability that new counts (time, series) with these trends would fall as seldom as they do."""
+    from scipy.special import ndtr, pdtr
+
+    before, after = levels[:-1], levels[1:]
+    moved = np.abs(after - before) > 0
+    size = np.abs(before + after)[moved]
+    # Poisson noise, and 5% more that is common to all series: so a period counts as at most three series.
+    falls = ndtr(-np.abs(after - before)[moved] / np.sqrt(size + 0.05**2 * size**2 / 2 + 1))
+    weight = (moved / np.maximum(moved.sum(axis=1, keepdims=True) / 3, 1))[moved]
+    return float(pdtr(np.ceil(weight @ (after < before)[moved]), weight @ -np.log1p(-falls)))
+
+
 def is_cumulative(found: Records, values: np.ndarray, options: Options, notes: Notes) -> bool:
-    """Tell running totals from new counts, by the column's name or by series that never fall."""
+    """Tell running totals from new counts, by the column's name or by series that never fall. In doubt, ask."""
     if options.cumulative is not None or found.column is None or options.rolling:
         return bool(options.cumulative)
-    steps = np.diff(_carried(values), axis=0)
-    rise, fall = np.nansum(steps[steps > 0]), -np.nansum(steps[steps < 0])
-    rising = (
-        len(steps) > 1 and rise > 0 and fall <= 0.02 * rise and (steps < 0).sum() <= 0.1 * (steps > 0).sum()
-    )
-    growth = np.nansum(steps, axis=1)
-    # New counts also rise for weeks on end, but not for long after their growth has slowed.
-    slowed = len(growth) >= 11 and growth[-3:].mean() < 0.8 * growth.max() and (np.diff(growth) < 0).sum() > 2
-    if rising and not fall and len(steps) > 5:
-        # New counts that rose as slowly as this would often fall by chance.
-        pace = np.nan_to_num(steps).mean(axis=0)
-        close = (pace >= 3) & ((steps > 0).mean(axis=0) > 0.9) & (pace**2 < 0.5 * np.nan_to_num(values[1:]))
-        slowed |= bool(close.sum() >= 20 and np.var(np.diff(growth)) > np.mean(growth))
-    named = found.column.named(words.CUMULATIVE) or bool(
-        words.CUMULATIVE.search(words.spaced(found.table.title)) and rising
-    )
-    if named or (rising and (slowed or re.search("total|gesamt", found.column.name.lower()))):
-        notes.add(
-            "cumulative",
-            "holds running totals, so their differences are taken. If not, pass --no-cumulative.",
-        )
+    levels = _carried(values)
+    steps = np.diff(levels, axis=0)
+    said = "holds running totals, so their differences are taken. If not, pass --no-cumulative."
+    if found.column.named(words.CUMULATIVE):
+        notes.add("cumulative", said)
         return True
-    if rising and len(steps) >= 5 and not _plain_growth(np.nansum(_carried(values), axis=1)):
-        notes.add("rising", "the counts hardly ever fall. If they are running totals, pass --cumulative.")
+    if len(steps) < 2 or max((steps < 0).sum(), 0.1) > 0.1 * (steps > 0).sum():
+        return False
+    growth, hinted = np.nansum(steps, axis=1), bool(re.search("total|gesamt", found.column.name.lower()))
+    # A model's output or a smoothed series has no noise, so chance says nothing about it.
+    noise = growth.mean() + 2 * steps.shape[1]
+    noisy = len(growth) > 3 and np.mean(np.diff(growth, 2) ** 2) > noise + (0.03 * noise) ** 2
+    chance = _chance_of_rising(levels) if noisy or hinted else 1
+    # A report that is too low or too high is put right by the next, so only a lasting fall speaks against totals.
+    middle = np.median([levels[:-2], levels[1:-1], levels[2:]], axis=0) if chance < 1e-3 else levels
+    lasting = np.diff(middle, axis=0)
+    rising = -np.nansum(lasting[lasting < 0]) <= 0.02 * np.nansum(lasting[lasting > 0])
+    # New counts also rise for weeks on end, but they fall soon after their growth has slowed.
+    slowed = len(growth) >= 11 and growth[-3:].mean() < 0.8 * growth.max() and (np.diff(growth) < 0).sum() > 2
+    lasted = len(growth) - growth.argmax() > 5 or (growth > 0).sum() >= 20
+    sure = chance < (0.05 if hinted else 1e-3) or ((slowed or hinted) and lasted)
+    if rising and (sure or words.CUMULATIVE.search(words.spaced(found.table.title))):
+        notes.add("cumulative", said)
+        return True
+    doubt = (
+        f"the counts hardly ever fall. As new counts they sum to {np.nansum(values):,.0f}; as running totals"
+    )
+    doubt += f" they end at {latest(values):,.0f}. Say which they are with --cumulative or --no-cumulative."
+    if rising and (hinted or slowed):
+        raise InputError(f"{notes.source}: {doubt}")
+    levelling = len(steps) >= 5 and not _plain_growth(np.nansum(levels, axis=1))
+    if chance < 1e-3 or (rising and (levelling or (noisy and len(steps) >= 11))):
+        notes.add("rising", f"{doubt} They are read as new counts.")
     return False
 
 
@@ -156,17 +179,20 @@ def differences(cube: np.ndarray, weekly: bool, options: Options, notes: Notes) 
     if len(cube) == 2:
         steps[0] = np.where(steps[0] < steps[1], np.maximum(steps[0], 0), steps[0])
     notes.leave("in rises of running totals that a gap hides", latest(cube[0]) - np.nansum(steps[0]))
-    first, later = np.nansum(steps[0, 0]), np.nansum(steps[0, 1:], axis=1)
-    usual = later[~np.isnan(steps[0, 1:]).all(axis=1)][: 2 if weekly else 7].max(initial=0)
-    if options.first_total == "backlog" or (not options.first_total and first > 1.5 * usual + _SMALL):
-        notes.add(
-            "backlog",
-            f"the first total, {first:,.0f}, is a backlog, so its period is missing. See --first-total.",
-        )
-        notes.leave("in the first running total, a backlog", first)
-        steps[:, 0] = np.nan
-    else:
-        notes.decide("first total", "new counts of its period", "--first-total backlog")
+    # Where absent rows are zeros, a series may still begin late with all that came before.
+    begun = (cube[0] > 0) & (options.absent == "zero")
+    begins = np.where(begun.any(axis=0), begun.argmax(axis=0), begun.any(axis=1).argmax())
+    for begin in np.unique(begins):
+        own = steps[0, begin:][:, begins == begin]
+        first, later = np.nansum(own[0]), np.nansum(own[1:], axis=1)[~np.isnan(own[1:]).all(axis=1)]
+        large = first > 1.5 * later[: 2 if weekly else 7].max(initial=0) + _SMALL
+        if options.first_total == "backlog" or (large and not options.first_total):
+            said = f"the first total, {first:,.0f}, is a backlog, so its period is missing"
+            notes.add("backlog", f"{said}. See --first-total.")
+            notes.leave("in the first running total, a backlog", first)
+            steps[:, : begin + 1, begins == begin] = np.nan
+        else:
+            notes.decide("first total", "new counts of its period", "--first-total backlog")
     return steps
 
 
@@ -202,6 +228,14 @@ def _report_day(cube: np.ndarray, end: int, first: int, notes: Notes) -> int:
             "report day", f"has no totals for the end of most weeks, so each takes its {name}'s. See --daily."
         )
     return back
+
+
+def with_closed_days(cube: np.ndarray, days: np.ndarray, start: str) -> tuple[np.ndarray, int]:
+    """Fill the first and last week with zeros on the weekdays that never have a row. Also return the first day."""
+    weekday = (np.flatnonzero(np.bincount(days)) - 1 + (start == "sunday")) % 7
+    before, after = (weekday.min(), 6 - weekday.max()) if cube.shape[1] >= 12 else (0, 0)
+    before, after = before * (weekday[0] == weekday.min()), after * (weekday[-1] == weekday.max())
+    return np.pad(cube, ((0, 0), (before, after), (0, 0))), int(days.min() - before)
 
 
 def to_weeks(cube: np.ndarray, first: int, start: str, how: str, notes: Notes) -> tuple[np.ndarray, int]:

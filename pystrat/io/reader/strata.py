@@ -70,6 +70,17 @@ def _same(label: str) -> str:
     return str(day[0] or day[1]) if day else words.fold(label)
 
 
+def _side_by_side(table: Table, column: Column, labels: list[str]) -> bool:
+    """Tell whether like labels have rows for the same time, age and stratum, and so are not spellings of one."""
+    rows = column.map(labels.__contains__)
+    others = [c for c in table.columns if c is not column and not c.named(words.REGION)]
+    keyed = [c for c in others if layout.time_kind(c) or c.named(words.AGE) or not layout.is_numeric(c)]
+    keys = [c.codes[rows] for c in keyed]
+    apart, joined = (len(group(k, rows.sum())[1]) for k in ([*keys, column.codes[rows]], keys))
+    counted = any(c.named(words.COUNT) and layout.is_numeric(c) for c in others)
+    return apart > joined * (1 if counted else 1.5)  # Single cases also meet by chance.
+
+
 def matching(table: Table, column: Column, name: str, wanted: Sequence[Any]) -> np.ndarray:
     """Mark the rows that hold one of these values. ``1`` finds ``01``, unless that leaves a choice."""
     cells = Column.of(list(wanted))
@@ -79,9 +90,10 @@ def matching(table: Table, column: Column, name: str, wanted: Sequence[Any]) -> 
     for cell in {cells.cell(row) for row in range(len(cells.codes))}:
         same = _same(cell)
         alike = [label for label in column.used if _same(label) == same]
-        if cell.isdecimal() and cell in alike:
+        distinct = len(alike) > 1 and (cell.isdecimal() or _side_by_side(table, column, alike))
+        if distinct and cell in alike:
             alike = [cell]
-        elif cell.isdecimal() and len(alike) > 1:
+        elif distinct:
             raise InputError(
                 f"{table.source}: {name} {cell} may be {' or '.join(alike)}. Write one of them, as text."
             )
@@ -107,7 +119,7 @@ def check_summable(table: Table, column: Column) -> None:
     if len(column.used) > 1 and (outcomes > 1 or _MEASURE.fullmatch(words.spaced(column.name))):
         raise InputError(
             f"{table.source}: {column.name!r} holds different things ({some(column.used)}), which cannot be "
-            f"summed. Choose with --where {pair(column.name, column.used[0])}."
+            f"summed. Choose one, as in --where {pair(column.name, column.used[0])}."
         )
 
 

@@ -127,10 +127,12 @@ def dates(text: str, serial: bool = False) -> Readings | None:
 
 
 def formatted(text: str, form: str) -> dt.date | None:
-    """Read a date in a stated ``strptime`` format."""
+    """Read a date in a stated ``strptime`` format, or a day's number under ``days since 2020-01-31``."""
     try:
+        if form.startswith("days since "):
+            return dt.date.fromisoformat(form[11:]) + dt.timedelta(int(text))
         return dt.datetime.strptime(text, form).date()
-    except (ValueError, re.error):
+    except (ValueError, OverflowError, re.error):
         return None
 
 
@@ -149,6 +151,8 @@ def clock(text: str) -> tuple[int, int | None] | None:
 def week(text: str) -> tuple[int | None, int, bool] | None:
     """Return a week's year (if given), its number, and whether the spelling rules out a month."""
     plain = fold(text).rstrip("*") if len(text) < 40 else ""
+    if re.fullmatch(r"\d0s", plain):  # A decade of age, not a "semaine".
+        return None
     for form in (*_WEEKS, *_WEEKS_OR_MONTHS):
         if match := form.fullmatch(plain):
             year, number = int(match["year"]) if match["year"] else None, int(match["week"])

@@ -47,7 +47,8 @@ def _parsed(table: Table, column: Column, parse: Callable[[str], int | None], wh
                 return TOTAL
             if words.is_unknown(cell):
                 return UNKNOWN
-            raise InputError(f"{cell[:60]!r} is not {what}. Correct it, write unknown, or see --date-format.")
+            remedy = "Correct it, write unknown, leave it out with --total COLUMN=LABEL, or see --date-format"
+            raise InputError(f"{cell[:60]!r} is not {what}. {remedy}.")
         except InputError as error:
             raise InputError(f"{table.place(column.first(cell))}: {error}") from None
 
@@ -89,14 +90,28 @@ def _local(table: Table, column: Column, options: Options, notes: Notes) -> Call
     return lambda _, day: day
 
 
+def _formatted(table: Table, column: Column, form: str, year: int | None) -> np.ndarray:
+    yearless = "%" in form and not re.search("%[YyGcx]", form)
+    if yearless and year is None:
+        raise InputError(f"{table.source}: the format {form} has no year. State it with --year.")
+
+    def parse(cell: str) -> int | None:
+        day = time_labels.formatted(*((f"{year} {cell}", f"%Y {form}") if yearless else (cell, form)))
+        return day.toordinal() if day else None
+
+    if yearless and np.abs(np.diff(list(filter(None, map(parse, column.in_order))))).max(initial=0) > 300:
+        raise InputError(f"{table.source}: the dates run over the turn of a year. Write each with its year.")
+    return _parsed(table, column, parse, f"a date like {form}")
+
+
 def days(table: Table, column: Column, options: Options, notes: Notes) -> np.ndarray:
     """Read a column of dates, all in one order of day and month."""
-    if form := options.date_format:
-        return _parsed(
-            table,
-            column,
-            lambda cell: day.toordinal() if (day := time_labels.formatted(cell, form)) else None,
-            f"a date like {form}",
+    if options.date_format:
+        return _formatted(table, column, options.date_format, options.year)
+    if layout.share(column, lambda cell: re.fullmatch(r"-?\d{1,3}", cell)) == 1:
+        raise InputError(
+            f"{table.source}: {column.name!r} holds numbers, not dates. If they count days, state the date of day 0, "
+            "as in --date-format 'days since 2023-12-31'. If they are weeks, pass --column week=NAME and --year."
         )
     pairs = {cell: pair for cell in column.used if (pair := time_labels.dates(cell, True))}
     local = _local(table, column, options, notes)
@@ -126,6 +141,21 @@ def days(table: Table, column: Column, options: Options, notes: Notes) -> np.nda
         if any(one != other for one, other in pairs.values())
         else "a date",
     )
+
+
+def check_strays(table: Table, days: np.ndarray, filled: bool, notes: Notes) -> None:
+    """Point out a few rows that lie far from all others. Refuse them if the time between would be ``filled`` with 0."""
+    distinct = np.flatnonzero(tally := np.bincount(days[days > 0]))
+    below, rows = np.cumsum(tally[distinct])[:-1], tally.sum()
+    few = np.minimum(below, rows - below) <= max(rows // 20, rows >= 8)
+    gaps = np.diff(distinct)
+    if (far := np.flatnonzero(few & (gaps > max(300, gaps[~few].sum())))).size:
+        day = distinct[far[0] + (2 * below[far[0]] > rows)]
+        row = np.argmax(days == day)
+        problem = f"{dt.date.fromordinal(day)} is {gaps[far[0]]:,} days from the other dates. Check its year."
+        if filled:
+            raise InputError(f"{table.place(row)}: {problem} If no cases lie between, pass --absent zero.")
+        notes.add("stray", f"line {table.lines[row]}: {problem}")
 
 
 def _week(cell: str) -> tuple[int | None, int] | None:

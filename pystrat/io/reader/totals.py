@@ -4,7 +4,8 @@ Where a column is summed over, its total is read, since that also holds the case
 the column is kept apart, the parts are.
 """
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,6 +72,16 @@ def _unnamed(found: Records, column: Column, cells: np.ndarray, named: list[int]
         replace(total, level=int(order[total.level]), parts=coded(total.parts), copies=coded(total.copies))
         for total in sums.find(*sums.grid(levels, cells, values, len(order)), labels, never)
     ]
+
+
+def _copies(found: Records, column: Column, cells: np.ndarray) -> Iterator[list[int]]:
+    """Find the pairs of levels that have the same counts. The one with more rows or the shorter name is first."""
+    values, weights = np.nan_to_num(found.limits[0]), np.random.default_rng(0).integers(2**20, size=4096)
+    marks = np.bincount(column.codes, values * weights[cells % len(weights)])
+    distinct, times = np.unique(marks[np.bincount(column.codes, values) >= 30], return_counts=True)
+    for both in (np.flatnonzero(marks == mark).tolist() for mark in distinct[times == 2]):
+        if len(set(values[column.codes == both[0]])) > 2 and not (found.tally or layout.is_sex(column)):
+            yield sorted(both[:2], key=lambda code: (-column.tally[code], len(column.labels[code])))
 
 
 def _ages(found: Records, column: Column, levels: Iterable[int]) -> set[int]:
@@ -145,7 +156,20 @@ def _one_column(found: Records, at: int, coarser: Sequence[Column], notes: Notes
     others = [c for c in found.strata if c is not column and not _follows(c, column)]
     cells = found.cells(found.age + 1, *(other.codes for other in others))
     totals = [] if found.tally else _unnamed(found, column, cells, named)
+    taken = {*named, *(level for total in totals for level in (total.level, *total.parts, *total.copies))}
+    for outer, part in (both for both in _copies(found, column, cells) if not taken & set(both)):
+        # A total with only one part begins that part's name, or has rows of 0 where the part has none.
+        one, other = column.labels[outer], column.labels[part]
+        if column.tally[outer] > column.tally[part] or re.match(rf"{re.escape(one)}\W", other):
+            totals.insert(0, sums.Total(outer, frozenset([part]), True))
+        else:
+            notes.add(f"copy {name}", f"{one!r} and {other!r} have the same counts; both count. See --total.")
     inner = {level for total in totals for level in (total.level, *total.copies)}
+    given = set(np.flatnonzero(np.bincount(column.codes, ~np.isnan(found.limits[0]))).tolist())
+    if totals and given <= inner | totals[-1].parts:
+        # A label without any number, such as a heading, adds nothing to a total that holds all the others.
+        blank = set(column.codes_in_order) - given - inner
+        totals[-1] = replace(totals[-1], parts=totals[-1].parts | blank)
     if len(named) == 1 and not found.tally:
         totals.append(sums.Total(named[0], frozenset(column.codes_in_order) - {*inner, *named}, True))
     surplus = sorted({*named, *inner}, key=column.codes_in_order.index)

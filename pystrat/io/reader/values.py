@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from itertools import filterfalse
 
 import numpy as np
 
 from pystrat.core.errors import InputError
-from pystrat.io.reader import layout, numerals, wide, words
+from pystrat.io.reader import layout, line_lists, numerals, strata, wide, words
 from pystrat.io.reader.cells import Column, Table, group
 from pystrat.io.reader.notes import Notes
 from pystrat.io.reader.options import Options, WrongTable, some
@@ -14,6 +15,7 @@ from pystrat.io.reader.options import Options, WrongTable, some
 _PER_HEAD = re.compile(r"(?:per|pro|pour|por|je) 100[ .,]?(?:000|k)|inzidenz")
 _THOUSANDS = re.compile(r"thousands|in 1[ .,]?000\b|tausend|milliers|millions")
 _SUMMED = re.compile(r"total|gesamt")
+_TEXT = re.compile(r"name|nom\b|address|adresse")
 LIMITS = ("lower", "upper")
 
 
@@ -56,8 +58,10 @@ def choose(
         return table.columns[-1]
     if options.count:
         return layout.require(table, options.count)
-    numeric = [c for c in numeric if c.used and not is_flag(c) and c.name.lower() not in LIMITS] or [
-        c for c in numeric if c.named(words.COUNT)
+    numeric = [c for c in numeric if people or not line_lists.numbers_cases(table, c, age)]
+    given = [c for c in numeric if not (all(map(numerals.is_blank, c.used)) or is_flag(c))]
+    numeric = [c for c in given if c.name.lower() not in LIMITS] or [
+        c for c in numeric if c.named(words.COUNT) and not c.named(_TEXT)
     ]
 
     def rank(c: Column) -> tuple[bool, ...]:
@@ -86,6 +90,14 @@ def choose(
         raise InputError(
             f"{table.source}: several columns could hold the counts: {listed}. Choose with --count."
         )
+    # Where most ages have no row, counts are small and never 0.
+    if not (people or best[0].named(words.COUNT)) and line_lists.is_sparse(table, age):
+        amounts = layout.amounts(best[0])
+        if np.mean(amounts == 1) < 0.2 or np.mean(amounts == 0) > 0.2:
+            raise InputError(
+                f"{table.source}: the rows look like single cases, and {best[0].name!r} like something measured on "
+                "them. Pass --line-list, or if it does hold counts, name it with --count."
+            )
     if others := [column.name for column in numeric if column is not best[0]]:
         notes.add("count", f"counts are those of {best[0].name!r}, not {some(others)}. Choose with --count.")
     return best[0]
@@ -157,6 +169,8 @@ def read(table: Table, column: Column, people: bool, options: Options, notes: No
     )
     rate = column.named(words.RATE)
     if fractional.any() and (rate or not (options.count or people)):
+        for other in filterfalse(layout.is_numeric, table.columns):  # Rates may be one of several things.
+            strata.check_summable(table, other)
         raise WrongTable(
             f"{example}, so the table holds rates or averages, not counts. Export counts"
             + ("." if rate else "; if these are estimated counts, name their column with --count.")

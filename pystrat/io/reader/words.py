@@ -74,6 +74,8 @@ ROLLING = _any(
     r"rolling moving gleitend glissant smooth (?<!\d)(?:7|14|28|seven|sieben)\s?(?:t\b|tage|d\b|day|j\b|jour|dia|giorn)"
 )
 CUMULATIVE = _any(r"cumul kumul acumul \bto.?date running.total 累計 累计 누적", "cum")
+AVERAGE = _any("average durchschnitt mittel moyen promedio gemiddeld", "mean median[aeo]? avg medi[ao]")
+UNIT = _any("einheit eenheid enhet", "unit[aes]? unidade? type tipo tp")
 DOSE = _any("impfschutz impfserie", "doses? dosis")
 OPEN = _any("open offen ouvert abiert apert older")
 REMARK = _any("comment remark bemerk anmerk hinweis footnote", "notes? flag")
@@ -109,6 +111,13 @@ SEXES = {
 def sex_of(label: str) -> str | None:
     """Return ``male`` or ``female`` if a label spells one out."""
     return next((sex for sex, pattern in SEXES.items() if pattern.search(fold(label))), None)
+
+
+def per_year(name: str) -> float | None:
+    """Return how many make a year, if a name speaks of months, weeks or days."""
+    units = {12: "months?|monate?n?|mois|mes(?:es|i)?|maanden", 52.18: "weeks?|wochen?|semaines?|semanas?"}
+    units[365.25] = "days?|tage?n?|jours?|dias?|giorni|dagen"
+    return next((n for n, unit in units.items() if re.search(rf"\b(?:{unit})\b", spaced(name))), None)
 
 
 def sex_letters(labels: set[str]) -> dict[str, str]:

@@ -18,8 +18,9 @@ import xarray as xr
 from pystrat.core import ages as age_bands
 from pystrat.core import weeks as calendar
 from pystrat.core.ages import TOTAL
-from pystrat.core.errors import InputError, notice
+from pystrat.core.errors import InputError
 from pystrat.core.weeks import WeekLike
+from pystrat.io import delays, memory
 from pystrat.io.counts import appended, read_counts, stated_total
 from pystrat.io.evidence.rows import Rows
 from pystrat.io.reader.options import some
@@ -47,27 +48,17 @@ def is_triangle(source: Any) -> bool:
                 with (gzip.open if str(data).endswith(".gz") else open)(data, "rb") as file:
                     header = file.readline(20_000).decode("utf-8-sig", "replace").lower()
                 names = [name.strip("\"' \r\n") for name in re.split(r"[,;\t]", header)]
-    # Bare numbers could be ages.
-    worded = [
-        name
-        for name, match in layouts.delay_columns(names).items()
-        if match["unit"] or re.match("delay|lag", name)
-    ]
-    return isinstance(data, Triangle) or bool(worded) or {"reference_date", "report_date"} <= set(names)
+    return isinstance(data, Triangle) or delays.names_delays(names) or set(names) >= delays.DATES
 
 
 def _from_table(source: Source, ages: Sequence[int] | None, report_lag: int) -> xr.DataArray:
     rows = Rows(source, "triangle")
     if rows.table.empty:
         raise InputError(f"{rows.name}: has a header but no rows. Export it again.")
-    columns = layouts.delay_columns(rows.table)
+    memory.require(100 * rows.table.size)
+    columns = delays.delay_columns(rows.table)
     found = layouts.wide(rows, columns, report_lag) if columns else layouts.long(rows, ages, report_lag)
-    cumulative = found.cumulative
-    if cumulative is None and (cumulative := entries.are_cumulative(found.entries, rows.name)):
-        notice(
-            f"{rows.name}: each number is taken as the count so far, not as new reports. See --no-cumulative."
-        )
-    given = found.entries
+    given, cumulative = found.entries, found.cumulative
     if found.later is not None and len(found.later):
         # They count from the last day on which anything is known, since they may have come that late.
         last = given.loc[given["value"].notna(), "published"].max()
@@ -77,7 +68,7 @@ def _from_table(source: Source, ages: Sequence[int] | None, report_lag: int) -> 
         given,
         rows.name,
         found.week_start,
-        cumulative=bool(cumulative),
+        cumulative=cumulative,
         zeros_omitted=found.zeros_omitted and not cumulative,
         daily=found.daily,
     )
@@ -180,7 +171,8 @@ def read_triangle(
         until = calendar.first_day(as_of) if as_of is not None and calendar.is_day(as_of) else None
         triangle = Triangle(snapshots.read(Path(data), {**own, **options, "ages": ages}, until))
     else:
-        triangle = Triangle(_from_table(Source(source, **options), ages, report_lag))
+        with memory.reading(str(table := Source(source, **options))):
+            triangle = Triangle(_from_table(table, ages, report_lag))
     triangle = triangle._regrouped(ages)
     _check_bands(triangle)
     if history is not None:

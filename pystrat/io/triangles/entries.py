@@ -10,6 +10,7 @@ from pystrat.core import ages as age_bands
 from pystrat.core import weeks as calendar
 from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
+from pystrat.io.reader import versions
 from pystrat.io.reader.options import MAX_RESULT_CELLS, some
 
 _BUSY = 50  # After a publication that added so many, one that adds nothing at all did not take place.
@@ -18,19 +19,18 @@ SERIES = ["reference", "age"]
 
 
 def are_cumulative(entries: pd.DataFrame, source: str) -> bool:
-    """Tell counts so far, which hardly ever fall, from new reports, which die away."""
-    given = entries[entries["value"] != 0].dropna(subset="value").sort_values("published")
-    series = given.groupby(SERIES)["value"]
-    repeated = series.transform("size") > 1
-    if not repeated.any():
+    """Tell counts so far, which hardly ever fall, from new reports, which die away. Each ``stratum`` is apart."""
+    series = entries.groupby([*SERIES, "stratum"]).ngroup().to_numpy()
+    falls = versions.falls(entries["value"].to_numpy(), series, entries["published"].to_numpy())
+    if falls is None or falls > versions.ADDED:
         return False
-    falls = -series.diff().clip(upper=0).sum() / series.max()[series.size() > 1].abs().sum()
-    if 0.12 <= falls <= 0.3:
+    if falls >= versions.SO_FAR:
         raise InputError(
             f"{source}: cannot tell whether each number is the count so far or what that report added. "
             "Pass --cumulative or --no-cumulative."
         )
-    return bool(falls < 0.12)
+    notice(f"{source}: each number is taken as the count so far, not as new reports. See --no-cumulative.")
+    return True
 
 
 def _without_silent_days(entries: pd.DataFrame, cumulative: bool, source: str) -> pd.DataFrame:

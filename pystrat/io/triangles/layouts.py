@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,13 @@ from pystrat.core.ages import TOTAL
 from pystrat.core.errors import InputError, notice
 from pystrat.io import tables
 from pystrat.io.evidence.rows import Rows
-from pystrat.io.reader import age_labels, time_labels, words
-from pystrat.io.reader.options import pair, some
-from pystrat.io.reader.timeline import VINTAGE
+from pystrat.io.reader import age_labels, line_lists, time_labels, words
+from pystrat.io.reader.notes import Notes, tell
+from pystrat.io.reader.options import some
+from pystrat.io.reader.timeline import VINTAGE, check_strays
+from pystrat.io.triangles import strata
+from pystrat.io.triangles.entries import are_cumulative
 
-_DELAY = re.compile(
-    r"(?:value|delay|lag|count|cases|reports?|verzug|[dwnx])?[_ .]?(?P<later>>=?|gt)?(?P<number>-?\d{1,3})"
-    r"(?P<plus>\+)?[_ ]?(?P<unit>w|wk|weeks?|d|days?)?"
-)
 _REPORT = re.compile(rf"report|publi|snapshot|notif|receiv|meld|{VINTAGE.pattern}")
 _REFERENCE = re.compile(r"reference|onset|event|target end|time value|refdat")
 _VALUE = re.compile(r"\b(?:value|count|counts|confirm|observation|observed|n|cases|deaths|admissions)\b")
@@ -33,18 +32,10 @@ class Layout:
     entries: pd.DataFrame
     week_start: str
     daily: bool
-    cumulative: bool | None  # None where only the numbers can tell.
+    cumulative: bool
     zeros_omitted: bool
     later: pd.DataFrame | None = None  # Reports beyond the last column of delays, whose day is not known.
     longest_delay: int | None = None
-
-
-def delay_columns(names: Iterable[str]) -> dict[str, re.Match[str]]:
-    """Find the columns of a wide table, if there are at least two with consecutive delays."""
-    found = {name: match for name in names if (match := _DELAY.fullmatch(name))}
-    delays = sorted(int(match["number"]) for match in found.values() if not (match["later"] or match["plus"]))
-    consecutive = len(delays) > 1 and delays[0] <= 1 and delays == list(range(delays[0], delays[-1] + 1))
-    return found if consecutive else {}
 
 
 def _is_time(cells: pd.Series) -> bool:
@@ -109,23 +100,29 @@ def _weeks(rows: Rows, name: str, days: np.ndarray, tally: bool) -> tuple[np.nda
     return first + (6 - (start == "sunday") - (first - 1)) % 7, start, daily
 
 
-def _ages(rows: Rows, used: Sequence[str]) -> tuple[str | None, np.ndarray]:
-    """Return the column of ages, and each row's band: ``all`` for a total, and empty if it is unknown."""
+def _age_column(rows: Rows, used: Sequence[str]) -> str | None:
     table = rows.table
-    free = [name for name in table if name not in used]
+    free = [name for name in table if name not in used and not words.AVERAGE.search(words.spaced(name))]
     named = [name for name in free if words.AGE.search(words.spaced(name))]
     banded = [
         name for name in free if np.mean([age_labels.is_band(cell) for cell in table[name].unique()]) > 0.5
     ]
-    if not (
-        found := ["age"] if "age" in free else [name for name in named if name in banded] or named or banded
-    ):
-        return None, np.full(len(table), "0+", object)
-    cells = table[[found[0]]]
+    return (
+        "age"
+        if "age" in free
+        else next(iter([name for name in named if name in banded] or named or banded), None)
+    )
+
+
+def _bands(rows: Rows, name: str | None) -> np.ndarray:
+    """Return each row's band: ``all`` for a total, and empty if it is unknown."""
+    if name is None:
+        return np.full(len(rows.table), "0+", object)
+    cells = rows.table[[name]]
     cells = cells.mask(cells.map(words.is_unknown), "")
-    cells.attrs = table.attrs
-    bands = np.array(tables.age_bands(cells, found[0], rows.options), object)
-    return found[0], np.where(bands == "0+", TOTAL, bands) if set(bands) - {"0+", ""} else bands
+    cells.attrs = rows.table.attrs
+    bands = np.array(tables.age_bands(cells, name, rows.options), object)
+    return np.where(bands == "0+", TOTAL, bands) if set(bands) - {"0+", ""} else bands
 
 
 def _grouped(bands: np.ndarray, ages: Sequence[int] | None, source: str) -> np.ndarray:
@@ -159,7 +156,7 @@ def _counts(rows: Rows, name: str) -> np.ndarray:
     return values
 
 
-def _value_column(rows: Rows, used: Sequence[str]) -> str | None:
+def _value_column(rows: Rows, used: Sequence[str], age: str | None) -> str | None:
     """Return the column of counts, or ``None`` for a line list."""
     if rows.options.count:
         name = rows.options.count.lower().replace(" ", "_")
@@ -173,6 +170,11 @@ def _value_column(rows: Rows, used: Sequence[str]) -> str | None:
                 named += [name] * bool(np.isfinite(rows.numbers(name)).any() or _VALUE.fullmatch(name))
                 continue
             named += [name] * bool(_VALUE.fullmatch(name))  # Its bad cell is named when it is read.
+    table = strata.as_table(rows)
+    columns = dict(zip(rows.table, table.columns, strict=True))
+    named = [
+        name for name in named if not line_lists.numbers_cases(table, columns[name], columns.get(age or ""))
+    ]
     if len(named) > 1 or (not named and rows.options.line_list is False):
         raise InputError(
             f"{rows.name}: cannot tell which of {some(named or list(rows.table))} holds the counts. See --count."
@@ -180,33 +182,6 @@ def _value_column(rows: Rows, used: Sequence[str]) -> str | None:
     if not named and not rows.options.line_list:
         notice(f"{rows.name}: has no column of counts, so each row is counted as one case. See --count.")
     return named[0] if named else None
-
-
-def _one_series(rows: Rows, keys: pd.DataFrame, used: Sequence[str]) -> np.ndarray:
-    """Choose the rows to read where several share a time and an age, as those of regions do."""
-    keep = np.ones(len(keys), bool)
-    if rows.options.duplicates == "sum" or not (again := keys.duplicated()).any():
-        return keep
-    cells = keys.groupby(list(keys)).ngroup().to_numpy()
-    for name in (name for name in rows.table if name not in used):
-        if rows.table[name].groupby(cells).nunique().max() > 1:
-            with_ages = rows.table[name][(keys["age"] != TOTAL).to_numpy()].unique()
-            if (
-                len(with_ages) == 1
-                and not keys[keep := (rows.table[name] == with_ages[0]).to_numpy()].duplicated().any()
-            ):
-                notice(
-                    f"{rows.name}: only {with_ages[0]!r} in {name!r} has ages, so the others are left out. See --where."
-                )
-                return keep
-            raise InputError(
-                f"{rows.name}: {name!r} holds several series: {some(list(rows.table[name].unique()), 5)}. "
-                "Choose one, as "
-                f"in --where {pair(name, rows.table[name].iloc[0])}, or add them up with --duplicates sum."
-            )
-    if rows.options.duplicates is None:
-        rows.refuse(again, "this time and age occur twice. Remove one, or see --duplicates.")
-    return ~keys.duplicated(keep="first" if rows.options.duplicates == "first" else "last").to_numpy()
 
 
 def _usable(entries: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -220,8 +195,7 @@ def _usable(entries: pd.DataFrame, source: str) -> pd.DataFrame:
         raise InputError(f"{source}: no row has a known time, report and age. Check those columns.")
     if entries["value"].isna().all():
         raise InputError(f"{source}: its counts are all empty. Export it again, or see --count.")
-    groups = entries.groupby(["reference", "age", "published", "week_end"])["value"]
-    return groups.sum().where(groups.count() == groups.size()).reset_index()
+    return strata.added(entries, [*strata.KEYS, "stratum"])
 
 
 def wide(rows: Rows, columns: dict[str, re.Match[str]], report_lag: int) -> Layout:
@@ -229,9 +203,10 @@ def wide(rows: Rows, columns: dict[str, re.Match[str]], report_lag: int) -> Layo
     reference, _ = _time_columns(rows, needs_report=False)
     (days,) = _days(rows, [reference])
     ends, week_start, daily = _weeks(rows, reference, days, tally=False)
-    age, bands = _ages(rows, [reference, *columns])
+    bands = _bands(rows, age := _age_column(rows, [reference, *columns]))
     keys = pd.DataFrame({"reference": days[:, 0], "age": bands, "week_end": ends}, rows.table.index)
-    keep = _one_series(rows, keys, [reference, age or "", *columns])
+    keep, labels = strata.chosen(rows, keys, [reference, age or "", *columns])
+    keys["stratum"] = strata.numbered(labels, len(keys))
     units = {match["unit"][0] for match in columns.values() if match["unit"]}
     step = 1 if units == {"d"} or (daily and not units) else 7
     delays = {
@@ -248,8 +223,15 @@ def wide(rows: Rows, columns: dict[str, re.Match[str]], report_lag: int) -> Layo
         entries["value"] = entries["value"].mask(due & entries["value"].isna(), 0)
     rest = [keys.assign(value=_counts(rows, name))[keep] for name in columns if name not in delays]
     later = rest[0].query("value == value and age != '' and reference > 0") if rest else None
+    cumulative = rows.options.cumulative
+    cumulative = are_cumulative(entries, rows.name) if cumulative is None else cumulative
+    if later is not None:
+        # As one more report, so that the same totals are left out of it.
+        entries = pd.concat([entries, strata.added(later.assign(published=-1), [*strata.KEYS, "stratum"])])
+    entries = strata.summed(rows, entries, labels, cumulative)
+    entries, later = (entries[rows] for rows in (entries["published"] > 0, entries["published"] < 0))
     longest = max(delays.values()) * step // 7
-    return Layout(entries, week_start, daily, rows.options.cumulative, False, later, max(longest, 1))
+    return Layout(entries, week_start, daily, cumulative, False, later, max(longest, 1))
 
 
 def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
@@ -260,9 +242,17 @@ def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
     delay = "" if "report_date" in rows.table else delay
     reference, report = _time_columns(rows, needs_report=not delay)
     days, *reported = _days(rows, [reference, report] if report else [reference])
-    age, bands = _ages(rows, [reference, report or delay])
+    age = _age_column(rows, [reference, report or delay])
     used = [reference, report or delay, age or ""]
-    value = _value_column(rows, used)
+    value = _value_column(rows, used, age)
+    grid, notes = strata.as_table(rows), Notes(rows.name)
+    if age:
+        stated = grid.columns[list(rows.table).index(age)]
+        years = line_lists.in_years(grid, stated, value is None, notes)
+        rows.table[age] = np.array(years.labels, object)[years.codes]
+    bands = _bands(rows, age)
+    check_strays(grid, days[:, 0], value is None and not rows.options.absent, notes)
+    tell([notes])
     ends, week_start, daily = _weeks(rows, reference, days, tally=value is None)
     if report:
         published = reported[0][:, 1]
@@ -273,8 +263,11 @@ def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
         published = np.nan_to_num(
             (days[:, 0] if daily else ends) + report_lag + step * np.ceil(waits)
         ).astype(int)
-    if (early := (published > 0) & (published < (days[:, 0] if daily else ends - 6))).any():
-        if early.mean() > 0.3:
+    values = _counts(rows, value) if value else np.ones(len(ends))
+    early = (published > 0) & (published < (days[:, 0] if daily else ends - 6))
+    padding = early & (np.nan_to_num(values) == 0)  # A full grid of dates also has cells before each time.
+    if (early := early & ~padding).any():
+        if early.sum() > 0.3 * np.count_nonzero(np.nan_to_num(values)):
             rows.refuse(
                 early, "the report comes before the time that it reports on. Swap the two with --column."
             )
@@ -286,14 +279,17 @@ def long(rows: Rows, ages: Sequence[int] | None, report_lag: int) -> Layout:
     columns = {"reference": days[:, 0], "age": bands, "published": published, "week_end": ends}
     keys = pd.DataFrame(columns, rows.table.index)
     if value is None:
-        entries = keys.assign(age=_grouped(bands, ages, rows.name), value=1.0)
+        entries = keys.assign(age=_grouped(bands, ages, rows.name), value=values, stratum=0)
         return Layout(_usable(entries, rows.name), week_start, daily, False, True)
-    entries = keys.assign(value=_counts(rows, value))[_one_series(rows, keys, [*used, value])]
+    keep, labels = strata.chosen(rows, keys, [*used, value])
+    entries = _usable(
+        keys.assign(value=values, stratum=strata.numbered(labels, len(keys)))[keep & ~padding], rows.name
+    )
     cumulative = rows.options.cumulative
     if cumulative is None and (
         words.CUMULATIVE.search(words.spaced(value)) or VINTAGE.search(words.spaced(report or ""))
     ):
         cumulative = True
-    return Layout(
-        _usable(entries, rows.name), week_start, daily, cumulative, rows.options.absent != "missing"
-    )
+    cumulative = are_cumulative(entries, rows.name) if cumulative is None else cumulative
+    entries = strata.summed(rows, entries, labels, cumulative)
+    return Layout(entries, week_start, daily, cumulative, rows.options.absent != "missing")
