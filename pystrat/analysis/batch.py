@@ -3,8 +3,8 @@
 import contextlib
 import hashlib
 import json
-import re
 import time
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -49,8 +49,12 @@ def _work(job: Job, seed: int, folder: str) -> tuple[Result | pd.DataFrame, floa
 
 
 def _stem(name: str) -> str:
-    """Make a file name that stays in the folder, and differs for different names."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:80]
+    """Make a file name that keeps the letters of any script, stays in the folder, and differs for different names."""
+    kept = (
+        c if c in "_-" or unicodedata.category(c)[0] in "LMN" else "_"
+        for c in unicodedata.normalize("NFC", name)
+    )
+    plain = "".join(kept)[:80].encode()[:180].decode(errors="ignore")  # File systems count bytes.
     return name if plain == name and name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 

@@ -2,53 +2,58 @@
 
 import dataclasses
 import functools
-import re
-from pathlib import Path
 from typing import Any
 
 import typer
-import xarray as xr
 
 from pystrat.analysis.batch import fit_many
 from pystrat.analysis.executors import connect
+from pystrat.cli import regions
 from pystrat.cli.fitting import FitRequest
 from pystrat.cli.outputs import name_leftovers
-from pystrat.core.errors import InputError, unknown
+from pystrat.compartments.files import read_model
+from pystrat.core.errors import InputError
 from pystrat.core.files import csv_text, write_csv
-from pystrat.io.counts import read_apart, read_counts
-from pystrat.io.population import STATES, read_population
-from pystrat.models.compartmental.inputs.tables import own_column
-
-Regions = dict[str, xr.DataArray]
+from pystrat.models.compartmental.inputs.tables import assigned
 
 
-def _key(name: str) -> str:
-    """Spell a region so that Thüringen, thueringen and DE-TH match."""
-    plain = STATES.get(name.upper(), name).casefold().replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")
-    return re.sub(r"\W|_", "", plain)
+def _streams(request: FitRequest, by: str) -> list[regions.Stream]:
+    """Say how the fit takes each table: on which ages, as a stock or not, and by day or by week."""
+    model, ages = read_model(request.settings["disease"]), request.options.get("ages")
+    sources = assigned(model, list(request.cases), request.streams)
+    observed = [name for name in sources if name in model.observations]
+    constant = (request.settings.get("transmission") or model.transmission) == "constant"
+    streams = [
+        regions.Stream(
+            name,
+            source if isinstance(source, list) else [source],
+            by,
+            ages=ages if name == observed[0] or (name in observed and ages == [0]) else None,
+            stock=name in observed and bool(model.observations[name].stocks),
+            days=name in observed and constant,
+            doses=name not in observed,
+        )
+        for name, source in sources.items()
+    ]
+    if all(stream.daily for stream in streams if stream.days):
+        return streams
+    return [dataclasses.replace(stream, days=False) if stream.daily else stream for stream in streams]
 
 
-def _split(array: xr.DataArray) -> Regions:
-    return {
-        str(label): array.sel({array.dims[-1]: label}, drop=True) for label in array[array.dims[-1]].values
-    }
-
-
-def _cases(files: list[Path], by: str, ages: list[int] | None) -> Regions:
-    """Take the regions from a column or, if several files have none, from the files' names."""
-    try:
-        return _split(read_counts(files, ages=ages, by=by))
-    except InputError:
-        if len(files) < 2 or len({file.stem for file in files}) < len(files):
-            raise
-    return dict(zip((file.stem for file in files), read_apart(files, ages=ages), strict=True))
-
-
-def _own(regions: Regions, name: str, source: object) -> xr.DataArray:
-    for label, array in regions.items():
-        if _key(label) == _key(name):
-            return array
-    raise unknown("region", name, regions, str(source))
+def _data(request: FitRequest, by: str) -> dict[str, dict[str, Any]]:
+    """Return each region's tables by stream. The regions are those of the cases."""
+    streams = _streams(request, by)
+    names = next(stream for stream in streams if stream.name not in request.streams).labels
+    period = [time for end in ("start", "end") if (time := request.options.get(end))]
+    data: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for stream in streams:
+        for name, label in regions.matched(names, stream.labels, str(stream.files[0])).items():
+            needed = period if stream is streams[0] else []
+            if stream.doses:  # They have to reach the end of the region's fit.
+                lead = data[name][streams[0].name]
+                needed = [request.options.get("end") or str(lead[lead.dims[0]].values[-1])[:10]]
+            data[name][stream.name] = stream.counts(label, needed)
+    return data
 
 
 def run(request: FitRequest, *, by: str, scheduler: str | None, workers: int | None) -> None:
@@ -59,24 +64,13 @@ def run(request: FitRequest, *, by: str, scheduler: str | None, workers: int | N
         )
     if not request.cases:
         raise InputError("--by takes its regions from the cases. Give them, or fit each region alone.")
-    options, population = dict(request.options), request.settings["population"]
-    cases = _cases(list(request.cases), by, options["ages"])
-    if str(population).upper() == "DE":
-        people = {name: read_population(code) for code, name in STATES.items()}
-    else:
-        people = _split(read_population(population, by=by))
+    data, options = _data(request, by), dict(request.options)
+    people = regions.populations(request.settings["population"], by, data)
     options["sampler"] = dataclasses.replace(options["sampler"], progress=False, cores=1)
-    further = {
-        stream: _split(read_counts(path, by=by, count=own_column(path, stream)))
-        for stream, path in request.streams.items()
-    }
     seed, jobs = options.pop("seed"), {}
-    for name, counts in cases.items():
-        own: dict[str, Any] = {
-            stream: _own(regions, name, request.streams[stream]) for stream, regions in further.items()
-        }
-        model = request.model(population=_own(people, name, f"--population {population}"))
-        jobs[name] = functools.partial(model.fit, counts, **options | own)
+    for name, own in data.items():
+        model, cases = request.model(population=people[name]), own.pop("cases", None)
+        jobs[name] = functools.partial(model.fit, cases, **options | own)
     with connect(scheduler) as executor:
         table = fit_many(jobs, request.output, executor=executor, workers=workers, seed=seed)
     table = table.rename(columns={"name": by})
