@@ -41,7 +41,7 @@ def _score_quantiles(table: pd.DataFrame, source: str) -> Iterator[pd.DataFrame]
         shape = (block["forecast"].nunique(), -1)
         levels, predicted = (block[name].to_numpy().reshape(shape) for name in ("level", "predicted"))
         problems = {
-            "repeats a quantile level. Keep one row for each.": np.diff(levels, prepend=0) == 0,
+            "repeats a quantile level. Keep one row for each.": np.diff(levels, prepend=-1) == 0,
             "has a quantile without its partner (0.1 needs 0.9). Add it, or keep complete forecasts alone with "
             "--quantiles N.": ~np.isclose(levels + levels[:, ::-1], 1),
             "has crossing quantiles: a higher level has a lower value. Correct it.": np.diff(

@@ -121,8 +121,9 @@ def _stays(model: Definition, trial: _Trial) -> None:
         key = "days" if isinstance(stay.rate, tuple) and stay.rate[:2] == ("/", 1) else "rate"
         days = trial(("/", 1.0, stay.rate))
         with at("stay", name, key):
+            least = np.ceil(1000 * SHORTEST_STAGE * stay.stages) / 1000  # Rounded up, so that it will do.
             remedy = (
-                f"Give at least {SHORTEST_STAGE * stay.stages:.2g} days (an hour a stage), or inf. "
+                f"Give at least {least:g} days (an hour a stage), or inf. "
                 f"If people pass straight through {name}, remove it."
             )
             trial.require(

@@ -264,7 +264,7 @@ def parse(content: Mapping[str, Any], source: str, text: str) -> Definition:
         if content.get("transmission", "drifting") not in TRANSMISSIONS:
             raise unknown("transmission", content["transmission"], TRANSMISSIONS)
     entered = [start, *(route.target for route in routes), *(dose.target for dose in doses)]
-    entered += [*(to for stay in stays.values() for to in stay.to), *immune, *initial]
+    entered += [*(to for stay in stays.values() for to in stay.to), *initial]
     with at("compartments" if "compartments" in content else "stay"):
         compartments = _names(content.get("compartments", entered))
         _few(compartments, MOST_COMPARTMENTS, "compartments")

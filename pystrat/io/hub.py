@@ -153,7 +153,7 @@ def _read_one(source: Any) -> pd.DataFrame:
         "the forecast value is missing. Fill it in, or remove that forecast.",
     )
     rows.refuse(
-        used & (kind == "quantile") & ~table["level"].between(0, 1, inclusive="neither"),
+        used & (kind == "quantile") & ~table["level"].between(0, 1),
         "the quantile level is not between 0 and 1. Write 0.975, not 97.5.",
     )
     table = table[used]

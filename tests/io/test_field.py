@@ -82,6 +82,29 @@ TABLES = {
     "hub_truth_lost_zeros.csv": SCORED,
     "hub_truth_date.csv": SCORED,
     "hub_truth_time_series.csv": SCORED,
+    "quantiles_zero_and_one.csv": {"score": (1, 9)},
+    "cumulative_with_one_dip.csv": {"total": 7641, "notice": "running totals"},
+    "cumulative_absent_zero.csv": {
+        "by_week": {"2023-W01": np.nan, "2023-W02": np.nan, "2023-W03": 98},
+        "notice": "316, is a backlog",
+    },
+    "total_with_one_part.csv": {"total": 235, "by_week": {"2024-W01": 0, "2024-W02": 0, "2024-W10": 0}},
+    "line_list_masked_column.csv": {"total": 40},
+    "line_list_case_number.csv": {"total": 40, "by_week": {"2023-W01": 13, "2023-W02": 16, "2023-W03": 11}},
+    "line_list_age_units.csv": {
+        "by_age": {"0-1": 14, "2-17": 5, "18-64": 16, "65+": 5},
+        "notice": "age_unit",
+    },
+    "decades_under_region_header.csv": {"ages": range(0, 100, 10), "total": 3847},
+    "mean_age_column.csv": {"ages": [0], "total": 6722},
+    "triangle_read_as_counts.csv": {
+        "by_week": {f"2023-W0{w}": n for w, n in enumerate([248, 245, 213, 225], 1)}
+    },
+    "versions_read_as_counts.csv": {"total": 1238, "ending": "2024-11-09", "notice": "latest 'as_of'"},
+    "weeks_in_columns_no_ages.csv": {"weeks": ("2019-W01", 8), "total": 303},
+    "date_unknown_in_words.csv": {"total": 170, "notice": "left out 5 with an unknown date"},
+    "population_heading_row.csv": {"by_age": {"0-17": 900, "18-64": 3100, "65+": 1000}},
+    "weekdays_only.csv": {"weeks": ("2023-W01", 4), "total": 1118},
 }
 REFUSALS = {
     "formulas_without_values.xlsx": "formulas in C5, C6, C7 have no stored value",
@@ -90,7 +113,20 @@ REFUSALS = {
     "contacts_na_row.csv": "the row 0-4 is wholly missing",
     "score_two_observed.csv": "160 for 2021-01-09, but 104",
     "score_observed_differs_by_model.csv": "160 for 2021-01-09, but 104",
+    "line_list_year_typo.csv": "line 22: 2032-01-14",
+    "age_only_total.csv": "--where indicator=detections",
+    "first_sheet_unfit.xlsx": "--sheet: Detail",
+    "blank_header_cells.csv": "7 stands under an unnamed column",
+    "day_numbers.csv": "--date-format 'days since",
+    "rising_wave.csv": "--cumulative or --no-cumulative",
+    "immune_typo.toml": "unknown compartment 'Rec'",
+    "shortest_stay.toml": "Give at least 0.084 days",
 }
+TRIANGLES = {
+    "triangle_nation_and_regions.csv": ({"duplicates": "sum"}, 1238, 115),
+    "triangle_full_grid.csv": ({}, 690, 73),
+}
+TWINS = "twins.csv"
 SURVEYS = ["survey_age_min_max.csv", "survey_age_bands.csv"]
 RATIOS = ["ascertainment_slashes.csv", "ascertainment_serials.csv"]
 SUNDAYS = ["mmwr_with_saturdays.csv", "sunday_weeks_round_trip.csv"]
@@ -107,7 +143,16 @@ def in_folder(monkeypatch):
 
 
 def test_every_call_has_a_test():
-    assert {row["file"] for row in CALLS} == {*TABLES, *REFUSALS, *SURVEYS, *RATIOS, *SUNDAYS, CONSOLE}
+    assert {row["file"] for row in CALLS} == {
+        *TABLES,
+        *REFUSALS,
+        *SURVEYS,
+        *RATIOS,
+        *SUNDAYS,
+        *TRIANGLES,
+        CONSOLE,
+        TWINS,
+    }
 
 
 def facts(table):
@@ -125,6 +170,7 @@ def facts(table):
         "ending": lambda right: (table["week_ending"][0], right),
         "band": lambda right: (list(values[table["age"] == right[0]]), right[1]),
         "by_week": lambda right: (dict(by("week")[list(right)]), pytest.approx(right, nan_ok=True)),
+        "by_age": lambda right: (dict(by("age")), right),
         "by_sex": lambda right: (dict(by("sex")), right),
         "known_from": lambda right: (list(values.notna()), list(table["week"] >= right)),
         "score": lambda right: ((table["n"][0], round(values[0], 3)), right),
@@ -158,6 +204,30 @@ def test_refusals(cli, name, call):
 def test_the_option_that_a_refusal_names_settles_it():
     assert ps.read_population("population_thousands.csv", scale=1000).sum() == 8_900_200
     assert ps.read_counts("formulas_without_values.xlsx", absent="missing").isnull().sum() == 3
+    assert ps.read_counts("age_only_total.csv", where={"indicator": "detections"}).sum() == 104
+    assert ps.read_population("first_sheet_unfit.xlsx", sheet="Detail").sum() == 31_500
+    assert ps.read_counts("rising_wave.csv", cumulative=False).sum() == 16_640
+    days = ps.read_counts("day_numbers.csv", columns={"date": "day"}, date_format="days since 2023-12-31")
+    assert (days["week"][0], days.sum()) == ("2024-W01", 650)
+
+
+def test_the_shortest_stay_that_is_advised_is_accepted(cli, tmp_path):
+    (tmp_path / "m.toml").write_text(Path("shortest_stay.toml").read_text().replace("0.083", "0.084"))
+    assert cli("model", tmp_path / "m.toml")[0] == 0
+
+
+@pytest.mark.parametrize("name", TRIANGLES)
+def test_triangles(name):
+    options, total, last = TRIANGLES[name]
+    latest = ps.read_triangle(name, **options).latest()
+    assert (latest.sum(), latest[-1].item()) == (total, last)
+
+
+def test_regions_with_like_names_have_their_own_populations(cli, region_jobs, tmp_path):
+    (call,) = (row["call"] for row in CALLS if row["file"] == TWINS)
+    assert cli(*shlex.split(call)[1:-1], tmp_path)[0] == 0
+    found = {name: job.func.__self__.population.item() for name, job in region_jobs.items()}
+    assert found == pd.read_csv("twins_pop.csv", index_col="region")["population"].to_dict()
 
 
 @pytest.mark.parametrize("name", SURVEYS)
