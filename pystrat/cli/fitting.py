@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pystrat.cli import advice
 from pystrat.cli.options import parse_pairs, stated
 from pystrat.cli.outputs import fit_folder
 from pystrat.cli.reading import Attach
@@ -67,6 +68,7 @@ def stream_files(given: dict[str, Any], attach: Attach, *, cases: bool) -> dict[
             )
         files[name] = attach(name, Path(paths[0]))
     if not cases and (first := next((name for name in files if name != "vaccinations"), None)):
+        advice.inputs.pop(str(files[first]), None)
         files[first] = attach("cases", files[first])
     return files
 

@@ -3,21 +3,23 @@
 import atexit
 import contextlib
 import ctypes
+import functools
 import gc
 import io
+import json
 import os
 import pkgutil
 import platform
-import re
 import sys
 import warnings
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 import typer
 
 from pystrat import __version__
-from pystrat.cli import commands, reading
+from pystrat.cli import advice, commands
 from pystrat.core import signals
 from pystrat.core.errors import ConvergenceWarning, DataWarning, EngineError, InputError
 from pystrat.core.files import FULL
@@ -31,6 +33,12 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _print_options(wanted: bool) -> None:
+    if wanted:
+        print(json.dumps(advice.described(build())))
+        raise typer.Exit
+
+
 def build() -> typer.Typer:
     """Assemble the application. Command modules import heavy libraries late, so this is instant."""
     app = typer.Typer(
@@ -40,6 +48,7 @@ def build() -> typer.Typer:
     @app.callback()
     def _root(
         version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
+        describe: bool = typer.Option(False, "--describe-options", callback=_print_options, hidden=True),
     ) -> None:
         """Bayesian epidemic models for age-stratified surveillance data."""
 
@@ -49,17 +58,13 @@ def build() -> typer.Typer:
     return app
 
 
-def _show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    print(f"{'note' if issubclass(category, DataWarning) else 'warning'}: {message}", file=sys.stderr)
-
-
-def _reader_hint(message: str, arguments: list[str]) -> str:
-    """The reader's messages name flags, which apply to a command's first input alone."""
-    flags = [option.spellings[0].partition("/")[0][2:] for option in reading.ROWS]
-    named = re.search(rf"--({'|'.join(flags)})\b", message)
-    if arguments[:1] == ["read"] or not named:
-        return ""
-    return f" For any input but the first, write --read INPUT.{named[1]}=..., or use --recipe."
+def _show(
+    advise: Callable[[str], str], message: Warning | str, category: type[Warning], *_: Any, **__: Any
+) -> None:
+    print(
+        f"{'note' if issubclass(category, DataWarning) else 'warning'}: {advise(str(message))}",
+        file=sys.stderr,
+    )
 
 
 def _any_text() -> None:
@@ -87,19 +92,22 @@ def main(arguments: list[str] | None = None) -> None:
     _any_text()
     if arguments is None:
         _lighten()
+    app, command = build(), next(iter(sys.argv[1:] if arguments is None else arguments), "")
+    advise = functools.partial(advice.completed, app=app, command=command)
+    advice.inputs.clear()
     try:
         with signals.interruptible(), warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
             warnings.simplefilter("always", ConvergenceWarning)
-            warnings.showwarning = _show
+            warnings.showwarning = functools.partial(_show, advise)
             try:
-                build()(arguments, prog_name="pystrat")
+                app(arguments, prog_name="pystrat")
             finally:
                 sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(130)
     except (InputError, EngineError) as error:
-        print(f"error: {error}{_reader_hint(str(error), arguments or sys.argv[1:])}", file=sys.stderr)
+        print(f"error: {advise(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
         if error.errno in FULL:

@@ -41,7 +41,7 @@ def flag(name: str) -> Any:
     option = OPTIONS[name]
     text = re.sub(r"`(\w+)`", lambda match: OPTIONS[match[1]].spellings[0], option.help)
     return typer.Option(
-        *(option.flags if option.kind == "yes or no" else option.spellings),
+        *(["/".join(option.all_flags)] if option.kind == "yes or no" else option.spellings),
         help=text + (" May be repeated." if option.kind == "pairs" else ""),
         metavar=option.metavar or _METAVARS.get(option.kind),
         min=option.least,

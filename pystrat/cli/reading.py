@@ -7,16 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
+from pystrat.cli import advice
 from pystrat.cli.options import TYPES, Command, parameter, parse_pairs, parsed, shown_as, stated
 from pystrat.core.errors import InputError, notice, unknown
-from pystrat.core.options import GROUPS, OPTIONS
+from pystrat.core.options import GROUPS, OPTIONS, READING
 from pystrat.io.source import MAIN, Source, load_recipe, overlay
 
 Attach = Callable[[str, Any], Any]
 """Takes an input's name and its path, and returns the path with that input's reading options."""
 
-_OWN_FLAGS = ("population", "contacts")  # The inputs that have a group of reading options to themselves.
-ROWS = [option for group in ("reading", *_OWN_FLAGS) for option in GROUPS[group]]
 _YES = {"true": True, "yes": True, "": True, "false": False, "no": False}
 
 
@@ -39,8 +38,8 @@ def _keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 def _further(texts: list[str], inputs: list[str]) -> dict[str, dict[str, Any]]:
     """Sort ``--read INPUT.OPTION=VALUE`` by input."""
-    rows = {option.name: option for option in ROWS}
-    singular = {option.spellings[0][2:].replace("-", "_"): option.name for option in ROWS}
+    rows = {option.name: option for option in READING}
+    singular = {option.spellings[0][2:].replace("-", "_"): option.name for option in READING}
     flags: dict[str, dict[str, Any]] = {}
     for text in texts:
         key, _, value = text.partition("=")
@@ -92,7 +91,12 @@ def reads(main: str, *others: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         free = "attach" in inspect.signature(command).parameters
         inputs = [main, *others, *getattr(command, "tables", ())]
-        own_flags = {name: GROUPS[name] for name in _OWN_FLAGS if name in inputs}
+        own_flags = {name: GROUPS[name] for name in ("population", "contacts") if name in inputs}
+        # By input, the options that have flags. A command may use a flag's name for something else.
+        flagged = {name: [row.name for row in rows] for name, rows in own_flags.items()}
+        flagged[main] = [
+            row.name for row in GROUPS["reading"] if row.name not in inspect.signature(command).parameters
+        ]
 
         def run(
             reading: dict[str, Any], recipe: Path | None, for_input: list[str] | None, **given: Any
@@ -109,6 +113,8 @@ def reads(main: str, *others: str) -> Callable[[Command], Command]:
                 if isinstance(value, list | tuple):
                     return [attach(name, one) for one in value]
                 options = overlay(saved.get(name, {}), asked.get(name, {}))
+                # One file may serve several inputs. Advice is then for the first.
+                advice.inputs.setdefault(str(value), (name, flagged.get(name, ())))
                 if value is None or not options:
                     return value
                 unused.discard(name)

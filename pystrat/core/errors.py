@@ -6,11 +6,18 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 
+from pystrat.core.options import in_python
+
 _muted = contextvars.ContextVar("muted", default=False)
 
 
 class InputError(ValueError):
     """The input cannot be used. The message names the source, the place and the remedy."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        if keywords := in_python(str(self)):  # A traceback shows it, and the command line does not.
+            self.add_note(keywords)
 
 
 class EngineError(RuntimeError):

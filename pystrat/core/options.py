@@ -5,6 +5,7 @@ A function or a command takes whole groups of rows. So a new row in ``data`` is 
 """
 
 import inspect
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -48,6 +49,12 @@ class Option:
     def spellings(self) -> tuple[str, ...]:
         """Its names on the command line."""
         return self.flags or (f"--{self.name.replace('_', '-')}",)
+
+    @property
+    def all_flags(self) -> list[str]:
+        """Its flags one by one. A ``yes or no`` has the flag for yes, and then that for no."""
+        flags = [flag for spelling in self.spellings for flag in spelling.split("/")]
+        return flags if self.flags or self.kind != "yes or no" else [*flags, f"--no-{flags[0][2:]}"]
 
 
 # The arguments of Model.
@@ -318,6 +325,14 @@ GROUPS: dict[str, tuple[Option, ...]] = {
     "contacts": _CONTACTS,
 }
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
+READING = [*_READING, *_POPULATION, *_CONTACTS]  # Each input has its own.
+FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*")
+# The flags whose job is done by a function in Python.
+_CALLS = {
+    "--explain": "pystrat.explain(path)",
+    "--kind": "the choice of pystrat.read_counts, read_population or read_contacts",
+    "--read": "pystrat.Source(path, ...) for that input",
+}
 
 
 def keywords(*groups: str) -> list[str]:
@@ -328,6 +343,22 @@ def keywords(*groups: str) -> list[str]:
 def chosen(given: Mapping[str, Any], *groups: str) -> dict[str, Any]:
     """Pick out the keywords of some groups."""
     return {name: given[name] for name in keywords(*groups) if name in given}
+
+
+def in_python(message: str) -> str:
+    """Say how Python spells those flags of a message that are not simply keywords with dashes for underscores."""
+    rows = {flag: option for option in OPTIONS.values() for flag in option.all_flags}
+    found = []
+    for flag in dict.fromkeys(FLAG.findall(message)):
+        if flag in _CALLS:
+            found.append(f"{flag} is {_CALLS[flag]}")
+        elif option := rows.get(flag):
+            value = {"yes or no": flag == option.all_flags[0], "switch": True}.get(option.kind, "...")
+            if option in READING:
+                found.append(f"{flag} is pystrat.Source(path, {option.name}={value})")
+            elif option.keywords not in ((), (flag[2:].replace("-", "_"),)):
+                found.append(f"{flag} is {' or '.join(f'{name}={value}' for name in option.keywords)}")
+    return f"In Python, {'; '.join(found)}." if found else ""
 
 
 def takes(*groups: str) -> Callable[[Documented], Documented]:

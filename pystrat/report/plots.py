@@ -167,7 +167,7 @@ def serology(fit: Fit) -> Chart:
     """Plot each survey beside the prevalence under the prior's ratios and under the fit."""
     table = fit.survey_summary().rename(columns={"lower": "prevalence_lower", "upper": "prevalence_upper"})
     if table.empty:
-        raise InputError("this fit has no serosurveys. Fit with serology=... first.")
+        raise InputError("this fit has no serosurveys. Fit it with --serology first.")
     shares = 100 * table.select_dtypes("float")
     layers = [
         _intervals(shares, "prior", -0.22, PALE, "prior ratios"),

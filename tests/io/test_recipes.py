@@ -72,7 +72,8 @@ def test_commands_take_flags_or_the_recipe(cli, recipe):
     immunity = ["immunity", "all of it=cases.csv", "--population", "people.csv", "--draws", 3, "--seed", 1]
     status, out, err = cli(*immunity, *FLAGS)
     assert status == 2
-    assert "--read INPUT.scale=" in err
+    assert err.endswith("see --scale.\n")
+    assert cli(*immunity, *FLAGS, "--scale", 1000, "--date", 2019)[1] == cli(*immunity, "--recipe", recipe)[1]
     status, out, _ = cli(
         *immunity, *FLAGS, "--read", "population.scale=1000", "--read", "population.date=2019"
     )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pystrat.cli.options import Ages, parse_ages
+from pystrat.cli.options import Ages, flag, parse_ages
 from pystrat.cli.reading import with_flags
 from pystrat.core.errors import InputError
 from pystrat.io.source import overlay, recipe_options
@@ -30,9 +30,9 @@ def command(
         str | None,
         Option(help="The recipe's section, such as deaths. Default: cases, population or contacts."),
     ] = None,
-    date: Annotated[str | None, Option(help="A population's reference date or year.")] = None,
-    scale: Annotated[float | None, Option(help="A population's persons per unit, such as 1000.")] = None,
-    transpose: Annotated[bool, Option("--transpose", help="Swap a contact matrix's axes.")] = False,
+    date: Annotated[str | None, flag("date")] = None,
+    scale: Annotated[float | None, flag("scale")] = None,
+    transpose: Annotated[bool, flag("transpose")] = False,
     *,
     reading: dict[str, Any],
 ) -> None:

@@ -155,5 +155,6 @@ def _check_direction(cells: np.ndarray, rows: list[str], population: xr.DataArra
         notes.add(
             "transposed",
             "the matrix looks transposed: it balances better with the population the other way round. Rows "
-            "should be the age of the person who has the contacts. If they are not, pass --transpose (transpose=True).",
+            "should be the age of the person who has the contacts. If they are not, pass --transpose "
+            "(in Python, transpose=True in read_contacts or Source).",
         )

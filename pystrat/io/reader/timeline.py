@@ -123,7 +123,7 @@ def days(table: Table, column: Column, options: Options, notes: Notes) -> np.nda
             one, other = pairs[doubtful[0]]
             raise InputError(
                 f"{table.place(column.first(doubtful[0]))}: {doubtful[0]!r} may be {one} or {other}. "
-                "Say which with --day-first or --month-first (day_first= in Python)."
+                "Say which with --day-first or --month-first."
             )
         day_first = works[0] >= works[1]
 
