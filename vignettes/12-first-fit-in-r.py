@@ -49,9 +49,7 @@ cases.sel(week=slice("2020-W10", "2020-W16" if QUICK else "2021-W20")).astype(in
 # many infections lie behind each reported case.
 
 # %% language="R"
-# fit <- suppressMessages(
-#   fit_model(cases, population = "DE", contacts = "DE", ascertainment = "rodiah", seed = 1)
-# )
+# fit <- fit_model(cases, population = "DE", contacts = "DE", ascertainment = "rodiah", seed = 1, verbose = FALSE)
 # print(fit)
 
 # %% magic_args="-w 1000 -h 500 -r 100" language="R"
@@ -83,6 +81,6 @@ cases.sel(week=slice("2020-W10", "2020-W16" if QUICK else "2021-W20")).astype(in
 #
 # ## Exercises
 #
-# 1. Draw `bayesplot::mcmc_trace(posterior::as_draws(fit, variables = "overdispersion"))`. Do the chains agree?
+# 1. Draw `bayesplot::mcmc_trace(fit, pars = "overdispersion")`. Do the chains agree?
 # 2. Run `plot(forecast_fit(fit))`. Which age is least certain?
 # 3. Save the fit with `save_fit()`, and open it in Python with `ps.load()`.

@@ -4,7 +4,9 @@ R starts on first use. ``%load_ext pystrat.rbridge`` makes ``%%R -i`` understand
 """
 
 import gzip
+import tempfile
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -92,10 +94,24 @@ def to_r(value: Any) -> Any:
     )
 
 
+def _as_pystratr(result: Result) -> Any:
+    """Add what makes a result a ``pystrat_fit`` of the R package, which plots and forecasts from its netCDF file."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(path := Path(folder) / "fit.nc")
+        more = {"file": call("readBin", str(path), "raw", path.stat().st_size)}
+    if "log_likelihood" in result.groups:
+        more["log_likelihood"] = to_r(result.groups["log_likelihood"])
+    return call("structure", call("c", _result(result), convert.named_list(more)), **{"class": "pystrat_fit"})
+
+
 def save_rds(value: Any, path: PathLike) -> None:
-    """Write :func:`to_r` of a value to an ``.rds`` file, which ``readRDS`` opens without Python."""
+    """Write :func:`to_r` of a value to an ``.rds`` file, which ``readRDS`` opens without Python.
+
+    A fit, a forecast or another result is also one of the R package pystratr, whose methods all take it.
+    """
+    converted = _as_pystratr(value) if isinstance(value, Result) else to_r(value)
     # An .rds file is this, compressed. rpy2 hands out whole numbers at once, but bytes only one by one.
-    content = np.asarray(call("as.integer", call("serialize", to_r(value), robjects().NULL)), np.uint8)
+    content = np.asarray(call("as.integer", call("serialize", converted, robjects().NULL)), np.uint8)
     write_whole(path, gzip.compress(content.data, 6))
 
 

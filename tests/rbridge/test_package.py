@@ -3,9 +3,6 @@
 import io
 import os
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,59 +10,10 @@ import pandas as pd
 import pytest
 
 import pystrat as ps
+from tests.rbridge.conftest import SOURCE
 from tests.support import epidemics, reports
 
-SOURCE = Path(__file__).parents[2] / "rbridge" / "pystratr"
-
-pytestmark = [
-    pytest.mark.skipif(not shutil.which("R") and not os.environ.get("CI"), reason="needs R"),
-    pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning"),
-]
-
-
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    """Run an R command in a scratch folder that is also R's library, with the package installed."""
-    folder = tmp_path_factory.mktemp("r")
-    (folder / "Rprofile").write_text(f'options(repos = c(CRAN = "{folder.as_uri()}"))\n')  # No network.
-    (folder / "src/contrib").mkdir(parents=True)
-    (folder / "src/contrib/PACKAGES").touch()
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "R_LIBS": str(folder),
-        "R_PROFILE_USER": str(folder / "Rprofile"),
-        "PIP_COMPILE": "0",  # Few of the modules that it installs are ever imported.
-        "LC_ALL": "C.UTF-8",
-        "_R_CHECK_SYSTEM_CLOCK_": "false",
-    }
-
-    def command(*arguments):
-        done = subprocess.run(
-            arguments, cwd=folder, env=environment, capture_output=True, text=True, check=False
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    needed = [
-        "bayesplot",
-        "jsonlite",
-        "knitr",
-        "lintr",
-        "loo",
-        "ncdf4",
-        "posterior",
-        "processx",
-        "rmarkdown",
-        "testthat",
-    ]
-    missing = command(
-        "Rscript", "-e", "cat(setdiff(commandArgs(TRUE), rownames(installed.packages())))", *needed
-    )
-    if missing and not os.environ.get("CI"):
-        pytest.skip(f"in R, run install.packages() on: {missing}")
-    command("R", "CMD", "INSTALL", SOURCE)
-    command.folder = folder
-    return command
+pytestmark = pytest.mark.filterwarnings("ignore::pystrat.ConvergenceWarning", "ignore::pystrat.DataWarning")
 
 
 @pytest.mark.slow
@@ -131,6 +79,20 @@ def test_one_script_goes_from_a_triangle_to_a_score_with_pythons_numbers(run, mo
     np.testing.assert_array_equal(
         pd.read_csv("nowcast.csv")["upper"], ps.nowcast(known, seed=3).table()["upper"].round()
     )
+
+
+@pytest.mark.slow
+def test_what_the_bridge_saves_is_a_fit_of_the_package(run, r, small_fit):
+    fit, _ = small_fit
+    ps.rbridge.save_rds(fit, run.folder / "fit.rds")
+    ps.rbridge.save_rds(fit.forecast(2, method="mechanistic"), run.folder / "ahead.rds")
+    code = """library(pystratr); fit <- readRDS("fit.rds")
+              print(plot_result(fit, "contributions")); print(plot(readRDS("ahead.rds")))
+              shown <- capture.output(fit, summary(fit), fitted(fit), predict(fit), posterior::rhat(fit))
+              cat(nobs(fit), ggplot2::layer_data(plot(fit, "rt"))$ymax)"""
+    count, *upper = map(float, run("Rscript", "-e", code.replace("\n", ";")).split())
+    assert count == 14 * 3 - 1
+    np.testing.assert_allclose(upper, fit.summary("rt")["upper"], rtol=1e-5)
 
 
 @pytest.mark.slow

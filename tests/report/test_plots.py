@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import pystrat as ps
+from pystrat.report.figures.quantity import quantities
 
 FIT = Path(__file__).parents[1] / "fixtures" / "seirs_format_2.nc"
 
@@ -50,12 +51,30 @@ def test_a_plots_numbers_are_those_of_the_draws(cli):
     np.testing.assert_allclose(ps.plots.rt(fit).axes[0].lines[0].get_ydata(), fit.summary("rt")["median"])
 
 
+def test_any_quantity_is_plotted_at_any_levels_for_any_ages(cli):
+    band = str(ps.load(FIT).posterior["age"].values[1])
+    out = cli("plot", FIT, "infections", "--level", 0.5, "--level", 0.9, "--age", band)[1]
+    wanted = [ps.summarise(ps.load(FIT).infections().sel(age=band), level) for level in (0.9, 0.5)]
+    ends = ["lower", "upper"]
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out))[ends], pd.concat(wanted)[ends], rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["seirs", "schools", "seird", "nowcast", "scenario", "immunity", "asilv"])
+def test_every_quantity_of_every_kind_of_result_is_plotted(kind, real_data, cli, opened_once):
+    path = real_data.parent / "released" / "c9b45cc" / f"{kind}.nc"
+    for name in quantities(ps.load(path)):
+        status, out, err = cli("plot", path, name, "--level", 0.8)
+        assert (status, len(out.splitlines()) > 1) == (0, True), (name, err)
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["rr"], "'rt'"),
         (["rt", "--counts"], "option of rt"),
         (["risk"], "--stream"),
+        (["rt", "--horizon", "1"], "weeks of a forecast"),
+        (["scaling", "--age", "3-4"], "unknown age"),
         (["-o", "a.doc"], "picture"),
     ],
 )

@@ -1,13 +1,14 @@
 """``pystrat plot``."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pystrat.cli.options import parse_pairs
-from pystrat.core.errors import InputError
+from pystrat.cli.options import parse_pairs, stated
+from pystrat.core.errors import InputError, unknown
 
 
 def _opened(path: Path) -> tuple[str, Any]:
@@ -31,11 +32,64 @@ def _opened(path: Path) -> tuple[str, Any]:
     return result.attrs["model"], result
 
 
+def _at_horizons(result: Any, horizons: list[int]) -> Any:
+    """Keep some weeks of a forecast."""
+    if not hasattr(result, "to_hubverse"):
+        raise InputError("--horizon picks weeks of a forecast, and this is none. Leave it out.")
+    have = list(result._horizons(result.posterior["week"].values))
+    for missing in set(horizons) - set(have):
+        raise unknown("horizon", missing, have)
+    kept = result.posterior.isel(week=[horizon in horizons for horizon in have])
+    return type(result)(result.groups | {"posterior": kept}, result.attrs)
+
+
+def _of_ages(chart: Any, bands: list[str]) -> Any:
+    """Keep the panels and the series of some ages. Among panels by age, one without an age is the total."""
+    by_panel = any(panel.age for panel in chart.panels)
+    have = [panel.age or "all" for panel in chart.panels if by_panel]
+    have = have or [layer.age for panel in chart.panels for layer in panel.layers if layer.age]
+    if not have and set(bands) <= {"all", "0+"}:
+        return chart
+    for missing in set(bands) - set(have):
+        raise unknown("age of this plot", missing, dict.fromkeys(have or ["all"]))
+    panels = [
+        dataclasses.replace(panel, layers=[layer for layer in panel.layers if layer.age in ("", *bands)])
+        for panel in chart.panels
+        if not by_panel or (panel.age or "all") in bands
+    ]
+    return dataclasses.replace(chart, panels=panels)
+
+
+def _chart(kind: str, result: Any, name: str | None, levels: list[float], options: dict[str, Any]) -> Any:
+    """Describe a named plot if there is one, and else a quantity. Named plots of quantities have 95% intervals."""
+    from pystrat.report import catalogue
+    from pystrat.report.figures import quantity
+
+    named, others = catalogue.names(kind), quantity.quantities(result)
+    if (name := name or named[0]) not in (*named, *others):
+        raise unknown("plot", name, dict.fromkeys([*named, *others]))
+    usual = levels in ([], [0.95]) or name == "contributions"  # A heat map shows medians alone.
+    if usual and name in named:
+        return catalogue.chart(kind, result, name, options)
+    if usual and name in getattr(result, "streams", ()):
+        with_data = "fit_to_data" if "fit_to_data" in named else named[0]
+        return catalogue.chart(kind, result, with_data, options | {"stream": name})
+    if name in others:
+        for option in options:
+            raise unknown(f"option of {name}", option, ["level", "age"])
+        return quantity.chart(result, name, levels or [0.95])
+    if len(levels) > 1:
+        raise InputError(f"the plot {name} shows one interval. Give --level once.")
+    return catalogue.chart(kind, result, name, options | {"level": levels[0]})
+
+
 def command(
     result: Annotated[
         Path, Argument(help="A saved result, a backtest's folder, or a CSV file of a calibration's ranks.")
     ],
-    name: Annotated[str | None, Argument(help="The plot. Default: the first of --list.")] = None,
+    name: Annotated[
+        str | None, Argument(help="A plot of --list, by default its first; or any quantity or stream.")
+    ] = None,
     output: Annotated[
         Path | None,
         Option(
@@ -48,10 +102,18 @@ def command(
     ] = None,
     target: Annotated[str | None, Option(help="A backtest's target.")] = None,
     history: Annotated[int | None, Option(min=1, help="Weeks of data before a forecast.")] = None,
-    level: Annotated[float | None, Option(help="The level of a relative risk's intervals.")] = None,
+    level: Annotated[
+        list[float] | None, Option(help="The probability of the intervals. Default: 0.95. May be repeated.")
+    ] = None,
     waves: Annotated[
         list[str] | None,
         Option(metavar="NAME=FIRST,LAST", help="A wave of the contributions. May be repeated."),
+    ] = None,
+    age: Annotated[
+        list[str] | None, Option(help="Show only this age band, or all for the total. May be repeated.")
+    ] = None,
+    horizon: Annotated[
+        list[int] | None, Option(help="Show only this week ahead of a forecast. May be repeated.")
     ] = None,
     counts: Annotated[bool, Option("--counts", help="Show contributions as infections, not shares.")] = False,
     listing: Annotated[bool, Option("--list", help="Name the plots that this kind of result has.")] = False,
@@ -66,17 +128,12 @@ def command(
         print(*catalogue.names(kind), sep="\n")
         return
     spans = {wave: texts[-1].partition(",")[::2] for wave, texts in parse_pairs("--waves", waves).items()}
-    options: dict[str, Any] = {
-        "stream": stream,
-        "name": quantity,
-        "target": target,
-        "history": history,
-        "level": level,
-    }
+    options: dict[str, Any] = {"stream": stream, "name": quantity, "target": target, "history": history}
     options |= {"waves": spans or None, "share": False if counts else None}
-    chart = catalogue.chart(
-        kind, opened, name, {key: value for key, value in options.items() if value is not None}
-    )
+    shown = _at_horizons(opened, horizon) if horizon else opened
+    chart = _chart(kind, shown, name, level or [], stated(options))
+    if age:
+        chart = _of_ages(chart, age)
     if output is None:
         print(csv_text(tables.table(chart), "%.6g"), end="")
     elif output.suffix == ".csv":

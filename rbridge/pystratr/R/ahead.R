@@ -9,8 +9,9 @@
 #'   scoringutils.
 #' @param truth Observed values with `target_end_date`, or counts by week and age.
 #' @param by The columns within which scores are averaged.
-#' @param ... Further options of `pystrat forecast` (`method`, `samples`, `hub`, `task`, `output`) or
-#'   `pystrat score` (`baseline`, `scale`, `where = list(age_group = "all")`).
+#' @param ... The options below.
+#' @eval option_help("forecast", "weeks")
+#' @eval option_help("score", c("truth", "by"))
 #' @return A data frame: the forecast in the hubverse's layout, which `plot()` draws, or the scores. A
 #'   forecast with `output` is written there instead.
 #' @examplesIf has_pystrat()
@@ -22,13 +23,22 @@ forecast_fit <- function(fit, weeks = 4, ...) {
   in_folder(NULL, function(folder) {
     options <- list(weeks = stated, ...)
     if (is.null(options[["save"]])) options$save <- file.path(folder, "forecast.nc")
-    printed <- with_fit_file(fit, function(file) run_pystrat("forecast", list(fit = file), options))
+    printed <- run_pystrat("forecast", list(fit = as_result(fit)), options)
     if (!is.null(options[["output"]])) {
       return(invisible(options[["output"]]))
     }
     draws <- read_fit(options$save)
-    structure(read_table(printed), draws = draws, class = c("pystrat_forecast", "data.frame"))
+    draws$table <- read_table(printed)
+    structure(draws$table, draws = draws, class = c("pystrat_forecast", "data.frame"))
   })
+}
+
+# Some rows of a forecast keep its draws, so that they can be plotted.
+#' @export
+`[.pystrat_forecast` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) attr(part, "draws") <- attr(x, "draws")
+  part
 }
 
 #' @rdname forecast_fit
@@ -45,7 +55,8 @@ score_forecasts <- function(forecasts, truth = NULL, by = "model", ...) {
 #'   report; or a folder of dated snapshots.
 #' @param as_of Use only the reports that were known on this day.
 #' @param output A folder in which to keep the draws, their table and a report.
-#' @param ... Further options of `pystrat nowcast`, such as `ages`, `max_delay`, `history`, `name` or `seed`.
+#' @param ... The options below.
+#' @eval option_help("nowcast", names(formals(nowcast)))
 #' @return A `pystrat_fit`, whose `table` holds the reported and the expected counts.
 #' @examples
 #' \dontrun{
@@ -63,8 +74,8 @@ nowcast <- function(triangle, as_of = NULL, output = NULL, ...) {
 #' @inheritParams fit_model
 #' @param from,to,start,end The first and last origin. Use either pair of names.
 #' @param output A folder in which to keep the fits and a report. A second call with it resumes.
-#' @param ... Further options of `pystrat backtest`, such as `population`, `contacts`, `model`, `weeks`,
-#'   `window`, `method` or `workers`.
+#' @param ... The options below.
+#' @eval option_help("backtest", names(formals(backtest)))
 #' @return A list of the data frames `scores`, `forecasts`, `truth` and `diagnostics`, and for a triangle
 #'   `nowcasts`. `plot()` draws it.
 #' @examples
@@ -74,7 +85,7 @@ nowcast <- function(triangle, as_of = NULL, output = NULL, ...) {
 #' }
 #' @export
 backtest <- function(cases, from = NULL, to = NULL, ..., start = NULL, end = NULL, output = NULL) {
-  options <- list(from = either(from, start), to = either(to, end), ...)
+  options <- list(from = from, to = to, start = start, end = end, ...)
   in_folder(output, function(folder) {
     run_pystrat("backtest", list(cases = cases), c(options, output = folder))
     files <- list.files(folder, "^(scores|forecasts|truth|diagnostics|nowcasts)[.]csv$", full.names = TRUE)
@@ -94,6 +105,7 @@ backtest <- function(cases, from = NULL, to = NULL, ..., start = NULL, end = NUL
 #'   `extra_vaccination`.
 #' @param weeks Weeks to run beyond the fit. A file states its own.
 #' @param draws The most posterior draws to use.
+#' @param verbose Whether to show progress and notes.
 #' @param output A folder in which to keep the draws, the table and a plot.
 #' @return A `pystrat_fit` whose `table` holds totals, peak beds and their differences.
 #' @examplesIf has_pystrat()
@@ -101,17 +113,14 @@ backtest <- function(cases, from = NULL, to = NULL, ..., start = NULL, end = NUL
 #' result <- run_scenario(fit, list(list(start = "2020-W11", setting = "school", contacts = 0)))
 #' subset(result$table, age == "all" & case == "difference")
 #' @export
-run_scenario <- function(fit, changes, weeks = 0, draws = 1000, output = NULL) {
+run_scenario <- function(fit, changes, weeks = 0, draws = 1000, output = NULL, verbose = TRUE) {
   if (is.list(changes)) {
     lines <- c(paste("weeks =", as_text(weeks)), unlist(lapply(changes, toml_change)))
-    changes <- tempfile("scenario-", fileext = ".toml")
-    on.exit(unlink(changes))
-    writeLines(enc2utf8(lines), changes, useBytes = TRUE)
+    changes <- structure(lines, class = "toml")
   }
   in_folder(output, function(folder) {
-    table <- with_fit_file(fit, function(file) {
-      run_pystrat("scenario", list(fit = file, scenario = changes), list(draws = draws, output = folder))
-    })
+    options <- list(draws = draws, output = folder, verbose = verbose)
+    table <- run_pystrat("scenario", list(fit = as_result(fit), changes = changes), options)
     result <- read_fit(file.path(folder, "scenario.nc"))
     result$table <- read_table(table)
     result

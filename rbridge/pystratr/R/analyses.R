@@ -5,8 +5,8 @@
 #' @inheritParams fit_model
 #' @param vaccinations,boosters Newly completed first series and new boosters, by week or date and age.
 #' @param output A folder in which to keep the fit, tables and plots.
-#' @param ... Further options of `pystrat immunity`, such as `model = "simple"`, `infection_ratio = c(2, 1)`,
-#'   `serology` or `draws`.
+#' @param ... The options below.
+#' @eval option_help("immunity", names(formals(fit_immunity)))
 #' @return A `pystrat_fit`, whose `table` holds the share that is immunologically naive.
 #' @examplesIf has_pystrat()
 #' fit_immunity(example_cases(), "DE", model = "simple", draws = 50, seed = 1)$table
@@ -22,8 +22,8 @@ fit_immunity <- function(cases, population, vaccinations = NULL, boosters = NULL
 #'
 #' @inheritParams fit_model
 #' @param output A folder in which to keep the fit, its table and plots.
-#' @param ... Further options of `pystrat seird`, such as `ages`, `by = "none"`, `exposed_days = c(4.5, 5.8)`,
-#'   `mitigation` or `method`.
+#' @param ... The options below.
+#' @eval option_help("seird", names(formals(fit_seird)))
 #' @return A `pystrat_fit`, whose `table` holds the estimates.
 #' @examplesIf has_pystrat()
 #' fit_seird(example_cases(), "DE", "DE",
@@ -33,7 +33,7 @@ fit_immunity <- function(cases, population, vaccinations = NULL, boosters = NULL
 fit_seird <- function(cases, population, contacts, ..., from = NULL, to = NULL, start = NULL, end = NULL,
                       output = NULL) {
   options <- list(
-    population = population, contacts = contacts, from = either(from, start), to = either(to, end), ...
+    population = population, contacts = contacts, from = from, to = to, start = start, end = end, ...
   )
   fit_with_table("seird", list(cases = cases), options, output)
 }
@@ -46,7 +46,8 @@ fit_seird <- function(cases, population, contacts, ..., from = NULL, to = NULL, 
 #' @inheritParams fit_immunity
 #' @param start Day 0 of the wave.
 #' @param decay Lambda per day, or one value per phase.
-#' @param ... Further options of `pystrat asilv`, such as `to`, `strain = list("2021-01-22" = 1.6)` or `days`.
+#' @param ... The options below.
+#' @eval option_help("asilv", c(names(formals(fit_asilv)), "decay"))
 #' @return `fit_asilv()` gives a `pystrat_fit` whose `table` holds lambda, and `asilv_curve()` a data frame.
 #' @examplesIf has_pystrat()
 #' tail(asilv_curve(0.034, population = 3600000, start = as.Date("2020-09-04"), days = 100))
@@ -66,7 +67,7 @@ fit_with_table <- function(command, inputs, options, output, file = "fit.nc") {
     table <- read_table(run_pystrat(command, inputs, c(options, output = folder)))
     fit <- read_fit(file.path(folder, file))
     fit$table <- table
-    fit
+    with_request(fit, command, c(inputs, options))
   })
 }
 
@@ -77,7 +78,8 @@ fit_with_table <- function(command, inputs, options, output, file = "fit.nc") {
 #' @inheritParams fit_model
 #' @param early,late Each period's first and last week.
 #' @param groups The age bands to compare; by default all.
-#' @param ... Further options of `pystrat relative-risk`, such as `show = "odds-ratios"` or `level`.
+#' @param ... The options below.
+#' @eval option_help("relative-risk", names(formals(relative_risk)))
 #' @return A data frame with `age`, `rr`, `lower` and `upper`.
 #' @examplesIf has_pystrat()
 #' relative_risk(example_cases(), early = c("2020-W10", "2020-W11"), late = c("2020-W13", "2020-W14"))

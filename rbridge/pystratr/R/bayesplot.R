@@ -9,10 +9,11 @@
 #'   drawn, and otherwise all.
 #' @param ... Passed on to that function.
 #' @return `nuts_params()` and `log_posterior()` give the data frames that bayesplot's `mcmc_` functions
-#'   take as `np` and `lp`, and `pp_check()` a ggplot.
+#'   take as `np` and `lp`, `neff_ratio()` each variable's bulk ESS per draw, and `pp_check()` a ggplot.
 #' @examples
 #' \dontrun{
 #' fit <- fit_seirs(example_cases(), "DE", "DE")
+#' bayesplot::mcmc_trace(fit, pars = c("overdispersion", "rt[2020-W20]"))
 #' bayesplot::mcmc_nuts_energy(bayesplot::nuts_params(fit))
 #' bayesplot::pp_check(fit, type = "intervals_grouped")
 #' }
@@ -32,6 +33,7 @@ by_iteration <- function(fit, name) {
 #' @rdname pystrat_bayesplot
 #' @exportS3Method bayesplot::nuts_params
 nuts_params.pystrat_fit <- function(object, pars = NULL, ...) { # nolint: object_name_linter.
+  chkDots(...)
   wanted <- pick(stats::setNames(names(stan_names), stan_names), pars, "statistic")
   parts <- lapply(names(wanted), function(name) {
     cbind(by_iteration(object, wanted[[name]]), Parameter = factor(name, names(wanted)))
@@ -42,14 +44,25 @@ nuts_params.pystrat_fit <- function(object, pars = NULL, ...) { # nolint: object
 #' @rdname pystrat_bayesplot
 #' @exportS3Method bayesplot::log_posterior
 log_posterior.pystrat_fit <- function(object, ...) { # nolint: object_name_linter.
+  chkDots(...)
   by_iteration(object, "lp")
+}
+
+# bayesplot has a generic `rhat` of its own, which serves the method for posterior's.
+#' @rawNamespace S3method(bayesplot::rhat, pystrat_fit)
+NULL
+
+#' @rdname pystrat_bayesplot
+#' @exportS3Method bayesplot::neff_ratio
+neff_ratio.pystrat_fit <- function(object, ...) { # nolint: object_name_linter.
+  by_variable(object, function(draws) posterior::ess_bulk(draws) / length(draws), ...)
 }
 
 #' @rdname pystrat_bayesplot
 #' @exportS3Method bayesplot::pp_check
 pp_check.pystrat_fit <- function(object, stream = NULL, type = "dens_overlay", # nolint: object_name_linter.
                                  ndraws = NULL, ...) {
-  simulated <- pick(object$posterior_predictive, stream, "predictions of")[1]
+  simulated <- pick_stream(object$posterior_predictive, stream, "predictions")
   seen <- object$observed_data[[names(simulated)]]
   known <- !is.na(seen)
   yrep <- matrix(simulated[[1]], ncol = length(seen))[, known, drop = FALSE]

@@ -1,52 +1,7 @@
-#' Every plot of pystrat, in ggplot2
-#'
-#' pystrat works out what a plot shows, and ggplot2 draws it. So these have the same numbers as the plots in
-#' Python and in the report.
-#'
-#' @param x A fit, a forecast, a nowcast, a scenario or a backtest; or the path of a saved one.
-#' @param name One of `list_plots(x)`; by default the first.
-#' @param ... Options of `pystrat plot`, such as `stream = "deaths"`, `counts = TRUE` or
-#'   `waves = list(autumn = c("2020-W40", "2020-W50"))`.
-#' @return A ggplot; the names of the plots that this kind of result has.
-#' @examplesIf has_pystrat()
-#' fit <- fit_seirs(example_cases(), "DE", "DE", to = "2020-W20", method = "least-squares", draws = 50)
-#' plot_result(fit, "fit_to_data")
-#' @export
-plot_result <- function(x, name = NULL, ...) {
-  in_folder(NULL, function(folder) {
-    path <- file.path(folder, "chart.json")
-    with_result_file(x, function(file) {
-      run_pystrat("plot", list(result = file, name = name), list(output = path, ...))
-    })
-    draw_chart(jsonlite::read_json(path))
-  })
-}
+# The one drawing of every plot: from what pystrat/charts/__init__.py describes to a ggplot.
 
-#' @rdname plot_result
-#' @export
-list_plots <- function(x) {
-  printed <- with_result_file(x, function(file) run_pystrat("plot", list(result = file), list(list = TRUE)))
-  strsplit(printed, "\r?\n")[[1]]
-}
-
-#' @rdname plot_result
-#' @export
-plot.pystrat_forecast <- function(x, name = NULL, ...) plot_result(x, name, ...)
-
-#' @rdname plot_result
-#' @export
-plot.pystrat_backtest <- function(x, name = NULL, ...) plot_result(x, name, ...)
-
-with_result_file <- function(x, use) {
-  if (!inherits(x, "pystrat_backtest")) {
-    return(with_fit_file(x, use))
-  }
-  in_folder(NULL, function(folder) {
-    dir.create(folder)
-    for (name in names(x)) write_table(x[[name]], file.path(folder, paste0(name, ".csv")))
-    use(folder)
-  })
-}
+#' @importFrom ggplot2 .data
+NULL
 
 # A ggplot has one scale for all panels. So each panel's categories get a stretch of the axis to
 # themselves, and days are numbers that are labelled as dates.
@@ -89,6 +44,7 @@ layer_geoms <- function(layer, data, panel) {
     )
   }
   ends <- aes(ymin = .data$lower, ymax = .data$upper)
+  band <- aes(ymin = .data$lower, ymax = .data$upper, fill = .data$key)
   box <- function(half, ...) {
     corners <- aes(
       xmin = .data$x - half, xmax = .data$x + half, ymin = .data$lower, ymax = .data$upper, fill = .data$key
@@ -99,7 +55,7 @@ layer_geoms <- function(layer, data, panel) {
   has <- function(name, geom) if (!is.null(layer[[name]])) geom
   switch(layer$kind,
     line = list(
-      has("lower", ggplot2::geom_ribbon(ends, data, fill = layer$colour, alpha = 0.2)),
+      has("lower", ggplot2::geom_ribbon(band, data, alpha = 0.2, show.legend = FALSE)),
       has("y", list(stroke(ggplot2::geom_path, aes(y = .data$y)), if (nzchar(layer$marker)) points))
     ),
     points = points,
@@ -125,18 +81,18 @@ layer_geoms <- function(layer, data, panel) {
 place_scale <- function(panels, dated) {
   ticks <- lapply(panels, function(panel) as.character(unlist(panel$ticks)))
   places <- unlist(Map(function(own, at) stretch * at + seq_along(own) - 1, ticks, seq_along(ticks)))
-  is_date <- function(x) dated & x > stretch * (length(panels) + 1)
+  is_date <- function(x) dated & x > max(places, stretch) + 1
   as_date <- function(x) as.Date(x, origin = "1970-01-01")
   breaks <- function(limits) {
     others <- if (length(places) > 0) places else pretty(limits)
-    if (is_date(limits[2])) as.numeric(pretty(as_date(limits), 3)) else others
+    if (is_date(limits[2])) as.numeric(pretty(as_date(limits), 5)) else others
   }
   labels <- function(x) {
     named <- if (length(places) > 0) unlist(ticks)[match(x, places)] else format(x)
     ifelse(is_date(x), format(as_date(x), "%d %b\n%Y"), named)
   }
-  reverse <- panels[[1]]$flipped
-  (if (reverse) ggplot2::scale_x_reverse else ggplot2::scale_x_continuous)(breaks = breaks, labels = labels)
+  scale <- if (panels[[1]]$flipped) ggplot2::scale_x_reverse else ggplot2::scale_x_continuous
+  scale(breaks = breaks, labels = labels, guide = ggplot2::guide_axis(check.overlap = dated))
 }
 
 value_scales <- function(chart, keys) {
@@ -162,31 +118,44 @@ value_scales <- function(chart, keys) {
   )
 }
 
-# Draw what pystrat/charts/__init__.py describes.
+# The layers of one panel with their data. Those of all panels with the same `style` can be drawn as one.
+panel_parts <- function(panel, at, count) {
+  limits <- values_of(panel$limits)
+  layers <- Filter(function(layer) length(layer$x) > 0 || layer$kind == "rule", panel$layers)
+  Map(function(layer, depth) {
+    data <- layer_table(layer, if (length(panel$ticks) > 0) stretch * at else 0)
+    data <- cbind(data, panel = factor(at, seq_len(count)), key = paste(layer$label, data$colour))
+    data$lower <- pmax(data$lower, max(limits[1], -Inf, na.rm = TRUE))
+    data$upper <- pmin(data$upper, min(limits[2], Inf, na.rm = TRUE))
+    shown <- layer$in_legend && nzchar(layer$label)
+    style <- c(
+      sprintf("%05d", depth), layer[c("kind", "marker", "dashed", "width", "opacity")], shown, panel$bare,
+      is.null(layer$y), is.null(layer$lower), if (layer$kind == "heat") at
+    )
+    list(
+      layer = layer, panel = panel, data = data, style = toString(style),
+      keys = cbind(data[c("key", "colour")], label = layer$label, shown = shown),
+      dated = layer$kind != "heat" && is.character(values_of(layer$x))
+    )
+  }, layers, seq_along(layers))
+}
+
 draw_chart <- function(chart) {
-  plot <- ggplot2::ggplot(mapping = ggplot2::aes(x = .data$x))
-  keys <- NULL
-  dated <- FALSE
-  for (at in seq_along(chart$panels)) {
-    panel <- chart$panels[[at]]
-    limits <- values_of(panel$limits)
-    for (layer in Filter(function(layer) length(layer$x) > 0 || layer$kind == "rule", panel$layers)) {
-      data <- layer_table(layer, if (length(panel$ticks) > 0) stretch * at else 0)
-      data <- cbind(data, panel = factor(at, seq_along(chart$panels)), key = paste(layer$label, data$colour))
-      data$lower <- pmax(data$lower, max(limits[1], -Inf, na.rm = TRUE))
-      data$upper <- pmin(data$upper, min(limits[2], Inf, na.rm = TRUE))
-      dated <- dated || (layer$kind != "heat" && is.character(values_of(layer$x)))
-      shown <- layer$in_legend && nzchar(layer$label)
-      keys <- rbind(keys, cbind(data[c("key", "colour")], label = layer$label, shown = shown))
-      plot <- plot + layer_geoms(layer, data, panel)
-    }
-  }
-  plot + place_scale(chart$panels, dated) + value_scales(chart, keys) + chart_frame(chart)
+  parts <- do.call(c, Map(panel_parts, chart$panels, seq_along(chart$panels), length(chart$panels)))
+  gathered <- function(parts, name) do.call(rbind, lapply(parts, function(part) part[[name]]))
+  geoms <- lapply(split(parts, gathered(parts, "style")), function(alike) {
+    layer_geoms(alike[[1]]$layer, gathered(alike, "data"), alike[[1]]$panel)
+  })
+  ggplot2::ggplot(mapping = ggplot2::aes(x = .data$x)) + unname(geoms) +
+    place_scale(chart$panels, any(gathered(parts, "dated"))) + value_scales(chart, gathered(parts, "keys")) +
+    chart_frame(chart)
 }
 
 chart_frame <- function(chart) {
   each <- function(name) vapply(chart$panels, function(panel) panel[[name]], "")
-  label <- function(name) paste(setdiff(c(chart[[name]], each(name)), ""), collapse = "; ")
+  label <- function(name) {
+    paste(strwrap(paste(setdiff(c(chart[[name]], each(name)), ""), collapse = "; "), 60), collapse = "\n")
+  }
   first <- chart$panels[[1]]
   titles <- stats::setNames(each("title"), seq_along(chart$panels))
   bare <- first$bare && length(titles) == 1

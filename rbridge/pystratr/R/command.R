@@ -7,6 +7,7 @@
 #' @param source What pip should install: the folder of a pystrat checkout, a wheel, or a `git+` URL. By
 #'   default, the version that this package came with.
 #' @param programs,engine The programs to compile, by default all, and the engine to compile them for.
+#' @param verbose Whether to show progress.
 #' @param python A Python of version 3.11 or later.
 #' @param venv Where to make the virtual environment. If it is not the default, set the option
 #'   `pystratr.command` to the returned path in later R sessions.
@@ -50,8 +51,9 @@ pystrat_doctor <- function() {
 
 #' @rdname pystrat_path
 #' @export
-compile_programs <- function(programs = NULL, engine = NULL) {
-  cat(run_pystrat("compile", list(programs = programs), list(engine = engine)))
+compile_programs <- function(programs = NULL, engine = NULL, verbose = TRUE) {
+  printed <- run_pystrat("compile", list(programs = programs), list(engine = engine, verbose = verbose))
+  if (verbose) cat(printed)
 }
 
 #' @rdname pystrat_path
@@ -114,27 +116,29 @@ in_venv <- function(venv, name) {
   }
 }
 
-# Run a command with an argument vector, never through a shell, and return what it printed. Data frames and
-# matrices among the arguments go by way of files, which messages then call by the argument's name.
-run_pystrat <- function(command, inputs = list(), options = list()) {
+# Run a command with an argument vector, never through a shell, and return what it printed. `inputs` are named
+# after the arguments of the R function, since messages call them so. Output that is `prose` is reworded too.
+run_pystrat <- function(command, inputs = list(), options = list(), prose = FALSE) {
   scratch <- tempfile("pystratr-")
-  dir.create(scratch)
+  dir.create(files <- file.path(scratch, "arguments"), recursive = TRUE)
   on.exit(unlink(scratch, recursive = TRUE))
-  scratch <- normalizePath(scratch, winslash = "/")
+  files <- normalizePath(files, winslash = "/")
+  say <- if (isTRUE(options[["verbose"]] == 0)) invisible else message
+  options[["verbose"]] <- NULL
   inputs <- Filter(Negate(is.null), inputs)
-  files <- unlist(Map(as_input, inputs, names(inputs), scratch), use.names = FALSE)
-  arguments <- enc2utf8(c(command, as_flags(options, scratch), if (length(files) > 0) c("--", files)))
+  paths <- unlist(Map(as_input, inputs, names(inputs), files), use.names = FALSE)
+  arguments <- enc2utf8(c(command, as_flags(options, command, files), if (length(paths) > 0) c("--", paths)))
 
   failure <- character()
   cautions <- character()
   listen <- function(line, process) {
-    line <- gsub(paste0(scratch, "/"), "", line, fixed = TRUE)
+    line <- in_r_words(without_files(line, files), command)
     if (length(failure) > 0 || grepl("^([Ee]rror:|Traceback)", line)) {
       failure <<- c(failure, sub("^[Ee]rror: ", "", line))
-    } else if (startsWith(line, "warning: ")) {
-      cautions <<- c(cautions, sub("^warning: ", "", line))
-    } else if (!grepl("^(Usage:|Try ')", line)) {
-      message(line)
+    } else if (is_caution(line)) {
+      cautions <<- c(cautions, sub("^\\w+: ", "", line))
+    } else if (!grepl("^(Usage:|Try '|$)", line)) {
+      say(line)
     }
   }
   done <- processx::run(
@@ -142,17 +146,17 @@ run_pystrat <- function(command, inputs = list(), options = list()) {
     error_on_status = FALSE, stderr_line_callback = listen, encoding = "UTF-8", cleanup_tree = TRUE,
     env = python_environment(TMPDIR = scratch)
   )
-  for (text in cautions) warning(warningCondition(text, class = "pystrat_warning"))
+  for (text in cautions) caution(text)
   check_status(done, failure)
-  invisible(done$stdout)
+  invisible(if (prose) in_r_words(without_files(done$stdout, files), command) else done$stdout)
 }
 
 # Of many fits, those that worked are returned all the same.
 check_status <- function(done, failure) {
   if (identical(done$status, 1L) && length(failure) == 0 && nzchar(done$stdout)) {
-    warning(warningCondition("Some fits failed; their diagnostics say why.", class = "pystrat_warning"))
+    caution("Some fits failed; their diagnostics say why.")
   } else if (!identical(done$status, 0L)) {
     if (length(failure) == 0) failure <- paste("pystrat stopped with status", done$status)
-    stop(errorCondition(paste(failure, collapse = "\n"), class = "pystrat_error"))
+    refuse(paste(failure, collapse = "\n"))
   }
 }

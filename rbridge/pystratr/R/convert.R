@@ -47,16 +47,23 @@ flat_draws <- function(arrays) {
   )
 }
 
-# One row per cell: the median and central interval of draws, or the value of any other array.
+# The median and central intervals of each column. Several levels give lower_50, upper_50, lower_90 and so on.
+column_intervals <- function(draws, level) {
+  if (!is.numeric(level) || length(level) == 0 || !isTRUE(all(level >= 0 & level <= 1))) {
+    stop("`level` must hold probabilities between 0 and 1, such as 0.95 or c(0.5, 0.9).", call. = FALSE)
+  }
+  probs <- c(0.5, rbind((1 - level) / 2, (1 + level) / 2))
+  ends <- t(apply(draws, 2, stats::quantile, probs = probs, names = FALSE, na.rm = TRUE))
+  suffixes <- if (length(level) > 1) paste0("_", 100 * rep(level, each = 2))
+  stats::setNames(data.frame(ends), c("median", paste0(c("lower", "upper"), suffixes)))
+}
+
+# One row per cell: the median and central intervals of draws, or the value of any other array.
 tidy_array <- function(values, level = 0.95) {
   axes <- dimnames(values)
   if (identical(names(axes)[1:2], c("iteration", "chain"))) {
     axes <- axes[-(1:2)]
-    ends <- apply(
-      matrix(values, prod(dim(values)[1:2])), 2, stats::quantile,
-      probs = c(0.5, (1 - level) / 2, (1 + level) / 2), names = FALSE, na.rm = TRUE
-    )
-    table <- data.frame(median = ends[1, ], lower = ends[2, ], upper = ends[3, ])
+    table <- column_intervals(matrix(values, prod(dim(values)[1:2])), level)
   } else {
     table <- data.frame(value = as.vector(values))
   }

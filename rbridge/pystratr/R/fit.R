@@ -6,8 +6,8 @@
 #'
 #' @param cases A data frame or paths of reported cases by week (or date) and age. `NA` is missing, not zero.
 #'   With `triangle = TRUE` or `as_of`, a reporting triangle.
-#' @param population A data frame or path of people by age, a country such as `"DE"` or `"Kenya"`, or for
-#'   one group a number.
+#' @param population People by age: a data frame, a path, or a named vector such as
+#'   `c("0-14" = 1e5, "15+" = 6e5)`. Or a country such as `"DE"` or `"Kenya"`, or for one group a number.
 #' @param contacts A country such as `"DE"` or `"KE"`, a matrix with age bands as dimnames (rows are
 #'   participants), the list that `socialmixr::contact_matrix()` returns, or a path.
 #' @param model A preset of [list_models()], or the path of a model file.
@@ -21,8 +21,8 @@
 #'   `list(exposed_days = 2.5, symptomatic_share = c("0-14" = 0.4, "15+" = 0.8))`.
 #' @param seed The same data, seed and engine give the same draws as in Python.
 #' @param output A folder in which to keep `fit.nc`, the tables and `report.html`.
-#' @param ... Further options of `pystrat fit`, such as `chains`, `warmup`, `draws`, `engine`, `workers`,
-#'   `reporting_delay` or `method = "least-squares"`.
+#' @param ... The options below. Those for reading a table apply to `cases`; see `read` for other tables.
+#' @eval option_help("fit", c(names(formals(fit_model)), names(formals(fit_seirs)), "no_report"))
 #' @return A `pystrat_fit`; see [read_fit()] and [pystrat_fit]. With `by`, a list of them by region, whose
 #'   attribute `diagnostics` is a data frame.
 #' @examplesIf has_pystrat()
@@ -33,12 +33,14 @@ fit_model <- function(cases = NULL, population, contacts = NULL, model = "rodiah
                       by = NULL, from = NULL, to = NULL, start = NULL, end = NULL, output = NULL) {
   options <- list(
     population = population, contacts = contacts, model = model, data = data, by = by, ...,
-    from = either(from, start), to = either(to, end)
+    from = from, to = to, start = start, end = end
   )
-  if (is.null(output)) options$no_report <- TRUE
   in_folder(output, function(folder) {
-    run_pystrat("fit", list(cases = cases), c(options, output = folder))
-    if (is.null(by)) read_fit(folder) else read_fits(folder)
+    run_pystrat("fit", list(cases = cases), c(options, output = folder, no_report = is.null(output)))
+    if (!is.null(by)) {
+      return(read_fits(folder))
+    }
+    with_request(read_fit(folder), "fit", c(list(cases = cases), options))
   })
 }
 
@@ -62,17 +64,17 @@ fit_many <- function(cases, population, contacts = NULL, by, ...) {
 
 read_fits <- function(folder) {
   table <- read_table_file(file.path(folder, "diagnostics.csv"))
+  said <- !is.na(table$message)
+  table$message[said] <- in_r_words(as.character(table$message[said]), "fit")
   done <- table[table$status != "failed", ]
   fits <- lapply(file.path(folder, done$file), read_fit)
   structure(stats::setNames(fits, done[[1]]), diagnostics = table)
 }
 
-# The value of an argument that has two names.
-either <- function(one, other) {
-  if (!is.null(one) && !is.null(other)) {
-    stop("Give `", substitute(one), "` or `", substitute(other), "`, not both.", call. = FALSE)
-  }
-  if (is.null(one)) other else one
+# Keep the arguments that a fit was made from, for update().
+with_request <- function(fit, command, arguments) {
+  fit$request <- list(command = command, arguments = Filter(Negate(is.null), arguments))
+  fit
 }
 
 # Call `use` with the user's folder, or with one that is removed afterwards.
@@ -95,14 +97,13 @@ in_folder <- function(output, use) {
 #' round(apply(get_draws(fit, "contributions")[, 1, "2020-W14", , ], c("infected", "infector"), median))
 #' @export
 get_draws <- function(fit, quantity) {
+  if (length(quantity) != 1) refuse("`quantity` must be one name. For several, use posterior::as_draws().")
   if (quantity %in% names(fit$posterior)) {
     return(fit$posterior[[quantity]])
   }
   in_folder(NULL, function(folder) {
     path <- file.path(folder, "derived.nc")
-    with_fit_file(fit, function(file) {
-      run_pystrat("derive", list(fit = file, quantity = quantity), list(output = path))
-    })
+    run_pystrat("derive", list(fit = as_result(fit), quantity = quantity), list(output = path))
     read_netcdf(path)$posterior[[quantity]]
   })
 }
@@ -111,7 +112,9 @@ get_draws <- function(fit, quantity) {
 #'
 #' @param paper `"rodiah"`, `"maier"`, `"doerre"`, `"goldstein"` or `"asilv"`. Its data are downloaded.
 #' @param output The folder for the results.
-#' @param ... Further options of `pystrat reproduce` or `pystrat demo`, such as `seed`.
+#' @param ... The options below.
+#' @eval option_help("reproduce", "output")
+#' @eval option_help("demo", c("output", "print_cases"))
 #' @return `reproduce()` gives our figures beside the paper's, and `run_demo()` the fit.
 #' @examples
 #' \dontrun{
@@ -135,18 +138,19 @@ run_demo <- function(output = "pystrat-demo", ...) {
 #' simulated epidemic in Germany's population.
 #'
 #' @param source A data frame or paths.
-#' @param ... Options of `pystrat read`, such as `ages`, `by`, `cumulative = FALSE`, `recipe = "kenya.toml"`,
-#'   `where = list(sex = "female")` or `age_labels = c(children = "0-14")`. Every function that reads a file
-#'   takes the reading options for its first input, and `recipe` or
+#' @param ... The options below, such as `where = list(sex = "female")` or `age_labels = c(kids = "0-14")`.
+#'   Every function that reads a file takes the reading options for its first input, and `recipe` or
 #'   `read = list(population = list(date = 2020))` for the others.
+#' @eval option_help("read")
 #' @return A data frame with `week`, `date` (its Monday), `age` and `count`, and `week_ending` if weeks start
 #'   on Sunday. With `explain = TRUE`, the account of the file is printed instead.
 #' @examplesIf has_pystrat()
 #' head(read_counts(example_cases(), ages = c(0, 15, 60)))
 #' @export
 read_counts <- function(source, ...) {
-  printed <- run_pystrat("read", list(counts = source), list(...))
-  if (isTRUE(list(...)[["explain"]])) {
+  explain <- isTRUE(list(...)[["explain"]])
+  printed <- run_pystrat("read", list(source = source), list(...), prose = explain)
+  if (explain) {
     cat(printed)
     return(invisible(printed))
   }

@@ -1,70 +1,75 @@
-#' @rdname pystrat_fit
-#' @importFrom ggplot2 .data
+#' Every plot of pystrat, in ggplot2
+#'
+#' pystrat works out what a plot shows, and ggplot2 draws it. So these have the same numbers as the plots in
+#' Python and in the report. `plot()` and `plot_result()` give the same plot.
+#'
+#' Rows of a forecast, picked by `target`, `age_group` or `horizon`, are plotted alone.
+#'
+#' @param x A fit, a forecast, a nowcast, a scenario or a backtest; or the path of a saved one.
+#' @param name,quantity One of `list_plots(x)`, by default the first; or any quantity, such as
+#'   `"infections"`; or a stream such as `"cases"`, for the data over the fit's predictions.
+#' @param level The probabilities of the credible intervals, such as `c(0.5, 0.9)`.
+#' @param ... The options below, such as `waves = list(autumn = c("2020-W40", "2020-W50"))`.
+#' @eval option_help("plot", c("output", "list", "level"))
+#' @return A ggplot; the names of the plots that this kind of result has.
+#' @examplesIf has_pystrat()
+#' fit <- fit_seirs(example_cases(), "DE", "DE", to = "2020-W20", method = "least-squares", draws = 50)
+#' plot(fit, "rt", level = c(0.5, 0.9))
 #' @export
-plot.pystrat_fit <- function(x, quantity = NULL, level = 0.95, ...) {
-  if (is.null(quantity) && "rt" %in% names(x$posterior)) quantity <- "rt"
-  own <- c(names(x$posterior), names(x$posterior_predictive))
-  if ("rt" %in% own) own <- c(own, "contributions", "force_of_infection", "compartments")
-  if (is.null(quantity) || !quantity %in% own || ...length() > 0) {
-    return(plot_result(x, quantity, ..., level = if (!missing(level)) level))
-  }
-  plot_quantity(x, quantity, level)
+plot_result <- function(x, name = NULL, ...) {
+  if (length(name) > 1) refuse("A plot shows one quantity. Give one name.")
+  options <- list(...)
+  if (inherits(x, "pystrat_forecast")) options <- utils::modifyList(rows_kept(x, name), options)
+  in_folder(NULL, function(folder) {
+    path <- file.path(folder, "chart.json")
+    run_pystrat("plot", list(x = as_result(x), name = name), c(options, output = path))
+    draw_chart(jsonlite::read_json(path))
+  })
 }
 
-plot_quantity <- function(x, quantity, level) {
-  if (quantity == "contributions") {
-    return(plot_contributions(get_draws(x, quantity)))
-  }
-  observed <- quantity %in% names(x$posterior_predictive)
-  draws <- if (observed) x$posterior_predictive[[quantity]] else get_draws(x, quantity)
-  plot <- plot_intervals(without_unknown(tidy_array(draws, level), x, quantity), axis_title(quantity))
-  if (observed && any(c("week", "date") %in% names(dimnames(draws)))) {
-    data <- tidy_array(x$observed_data[[quantity]])
-    plot <- plot + ggplot2::geom_point(ggplot2::aes(y = .data$value), data, size = 0.6, na.rm = TRUE)
-  }
-  if (quantity == "rt") plot <- plot + ggplot2::geom_hline(yintercept = 1, linetype = "dashed")
-  plot
+#' @rdname plot_result
+#' @export
+list_plots <- function(x) {
+  strsplit(run_pystrat("plot", list(x = as_result(x)), list(list = TRUE)), "\r?\n")[[1]]
 }
 
-axis_title <- function(quantity) {
-  titles <- c(
-    rt = "Reproduction number Rt", scaling = "Risk of infection per infectious contact",
-    ascertainment = "Infections per reported case", infections = "Infections per week",
-    cases = "Reported cases per week", force_of_infection = "Infections per susceptible per day"
+#' @rdname plot_result
+#' @export
+plot.pystrat_fit <- function(x, quantity = NULL, level = 0.95, ..., name = quantity) {
+  plot_result(x, name, level = level, ...)
+}
+
+#' @rdname plot_result
+#' @export
+plot.pystrat_forecast <- function(x, name = NULL, ...) plot_result(x, name, ...)
+
+#' @rdname plot_result
+#' @export
+plot.pystrat_backtest <- function(x, name = NULL, ...) plot_result(x, name, ...)
+
+# The options of a plot that show the rows that are left of a forecast.
+rows_kept <- function(x, name) {
+  draws <- attr(x, "draws")
+  if (is.null(draws)) refuse("This table has lost the forecast's draws. Pick its rows with subset() or `[`.")
+  if (nrow(x) == 0) refuse("No rows of this forecast are left to plot.")
+  whole <- if (is.null(draws$table)) x else draws$table
+  keys <- c("target", "age_group", "horizon")
+  # A hub's file has its own names for targets and ages.
+  own <- all(c("model_id", keys) %in% intersect(names(x), names(whole)))
+  kept <- if (own) Reduce(`&`, lapply(keys, function(key) whole[[key]] %in% x[[key]])) else TRUE
+  if (!identical(sort(x$value), sort(whole$value[kept]))) {
+    caution(
+      "The plot shows more than these rows, or other values. It is made from the forecast's draws, and ",
+      "follows only a choice of whole targets, ages and horizons, without `hub`."
+    )
+  }
+  if (all(kept)) {
+    return(list())
+  }
+  streams <- strsplit(draws$attrs$streams, ",")[[1]]
+  narrowed <- function(key) if (!all(whole[[key]] %in% x[[key]])) as.character(unique(x[[key]]))
+  list(
+    stream = if (is.null(name) || name == "fan") streams[[match(x$target[[1]], unique(whole$target))]],
+    age = narrowed("age_group"), horizon = narrowed("horizon")
   )
-  if (quantity %in% names(titles)) titles[[quantity]] else gsub("_", " ", quantity)
-}
-
-# Bands over time if the table has dates, otherwise intervals along its last label; other labels make panels.
-plot_intervals <- function(table, title) {
-  labels <- setdiff(names(table), c("week", "date", "median", "lower", "upper"))
-  range <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper)
-  if ("date" %in% names(table)) {
-    plot <- ggplot2::ggplot(table, ggplot2::aes(.data$date, .data$median)) +
-      ggplot2::geom_ribbon(range, fill = "#2166c4", alpha = 0.25, na.rm = TRUE) +
-      ggplot2::geom_line(colour = "#2166c4", na.rm = TRUE) +
-      ggplot2::scale_x_date(date_labels = "%d %b\n%Y") +
-      ggplot2::labs(x = NULL)
-  } else {
-    along <- utils::tail(labels, 1)
-    labels <- utils::head(labels, -1)
-    table$along <- if (length(along) > 0) table[[along]] else ""
-    plot <- ggplot2::ggplot(table, ggplot2::aes(.data$along, .data$median)) +
-      ggplot2::geom_pointrange(range, colour = "#2166c4") +
-      ggplot2::labs(x = toString(along))
-  }
-  if (length(labels) > 0) plot <- plot + ggplot2::facet_wrap(labels, scales = "free_y")
-  plot + ggplot2::labs(y = title) + ggplot2::theme_minimal()
-}
-
-plot_contributions <- function(draws) {
-  time <- intersect(c("week", "date"), names(dimnames(draws)))
-  totals <- colSums(aperm(draws, c(time, "iteration", "chain", "infected", "infector")))
-  table <- tidy_array(totals / as.vector(rowSums(totals, dims = 2)))
-  ggplot2::ggplot(table, ggplot2::aes(.data$infector, .data$infected, fill = 100 * .data$median)) +
-    ggplot2::geom_tile() +
-    ggplot2::geom_text(ggplot2::aes(label = sprintf("%.1f", 100 * .data$median)), size = 3) +
-    ggplot2::scale_fill_gradient(low = "#ffffcc", high = "#f03b20") +
-    ggplot2::labs(x = "Age of infector", y = "Age of infected", fill = "% of all\ninfections") +
-    ggplot2::theme_minimal()
 }

@@ -53,14 +53,14 @@ save_fit <- function(fit, path) {
 #' A fit saved before fits held their model gets the model that it was made with.
 #'
 #' @param fit A preset, the path of a model file, a fit of a compartment model, or the path of one.
-#' @param ... Options of `pystrat model`: `equations = TRUE` or `stan = TRUE` for those in place of the file,
-#'   `diagram = "model.png"`, `transmission` and `set`.
+#' @param ... The options below.
+#' @eval option_help("model")
 #' @return A data frame of the presets; the text, with the parameters as they were set.
 #' @examplesIf has_pystrat()
 #' cat(model_file("sir", equations = TRUE))
 #' @export
 model_file <- function(fit, ...) {
-  with_fit_file(fit, function(file) run_pystrat("model", list(fit = file), list(...)))
+  run_pystrat("model", list(fit = as_result(fit)), list(...))
 }
 
 #' @rdname model_file
@@ -70,16 +70,12 @@ list_models <- function() {
   data.frame(model = sub(" .*", "", lines), description = sub("^\\S+ +", "", lines))
 }
 
-# Call `use` with the path of a fit that may exist only in memory.
-with_fit_file <- function(fit, use) {
-  if (inherits(fit, "pystrat_forecast")) fit <- attr(fit, "draws")
-  if (is.character(fit) || is.data.frame(fit)) {
-    inside <- if (is.character(fit)) file.path(fit, "fit.nc")
-    return(use(if (isTRUE(file.exists(as.character(inside)))) inside else fit))
+# A forecast stands for its draws, and a folder for the fit in it.
+as_result <- function(x) {
+  if (inherits(x, "pystrat_forecast")) {
+    return(attr(x, "draws"))
   }
-  path <- tempfile("fit-", fileext = ".nc")
-  on.exit(unlink(path))
-  use(save_fit(fit, path))
+  if (is.character(x) && isTRUE(file.exists(file.path(x, "fit.nc")))) file.path(x, "fit.nc") else x
 }
 
 read_netcdf <- function(path) {

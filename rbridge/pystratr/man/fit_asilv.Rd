@@ -13,14 +13,14 @@ asilv_curve(decay, population, start, ...)
 \item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
 With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
-\item{population}{A data frame or path of people by age, a country such as \code{"DE"} or \code{"Kenya"}, or for
-one group a number.}
+\item{population}{People by age: a data frame, a path, or a named vector such as
+\code{c("0-14" = 1e5, "15+" = 6e5)}. Or a country such as \code{"DE"} or \code{"Kenya"}, or for one group a number.}
 
 \item{start}{Day 0 of the wave.}
 
 \item{output}{A folder in which to keep the fit, tables and plots.}
 
-\item{...}{Further options of \verb{pystrat asilv}, such as \code{to}, \code{strain = list("2021-01-22" = 1.6)} or \code{days}.}
+\item{...}{The options below.}
 
 \item{decay}{Lambda per day, or one value per phase.}
 }
@@ -31,6 +31,61 @@ one group a number.}
 \code{fit_asilv()} estimates each age's decay rate lambda (Mairanowski and Below 2021), and \code{asilv_curve()}
 draws the wave for a given one.
 }
+\section{Options of fit_asilv()}{
+
+\describe{
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{to}}{Last day or week of cases to fit.}
+\item{\code{cumulative}}{Whether \code{cases} holds running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{days}}{Length of the curves. Default: the cases', or 300.}
+\item{\code{transmissibility}}{Of the first strain, relative to the original. Default: 1.0.}
+\item{\code{strain}}{A later strain: 2021-01-22=1.6. Repeatable. A named list.}
+\item{\code{lockdown}}{A day on which lambda changes. Repeatable. A vector.}
+\item{\code{vaccination}}{Daily rates: start,age,first_dose,second_dose.}
+\item{\code{effectiveness}}{Of the first and the second dose. Default: 0.7,0.92.}
+\item{\code{immune_share}}{Share protected before day 0. Default: 0.0.}
+\item{\code{temperature}}{Mean air temperature in Celsius. Default: 6.0.}
+\item{\code{uv_index}}{Mean UV index. Default: 3.0.}
+\item{\code{growth}}{k per day. Default: from the population.}
+\item{\code{fatality}}{Deaths per case: 80+=0.18. Repeatable. A named list.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{date}}{A population's reference date or year.}
+\item{\code{scale}}{A population's persons per unit, such as 1000.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 tail(asilv_curve(0.034, population = 3600000, start = as.Date("2020-09-04"), days = 100))

@@ -17,15 +17,14 @@ fit_immunity(
 \item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
 With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
-\item{population}{A data frame or path of people by age, a country such as \code{"DE"} or \code{"Kenya"}, or for
-one group a number.}
+\item{population}{People by age: a data frame, a path, or a named vector such as
+\code{c("0-14" = 1e5, "15+" = 6e5)}. Or a country such as \code{"DE"} or \code{"Kenya"}, or for one group a number.}
 
 \item{vaccinations, boosters}{Newly completed first series and new boosters, by week or date and age.}
 
 \item{output}{A folder in which to keep the fit, tables and plots.}
 
-\item{...}{Further options of \verb{pystrat immunity}, such as \code{model = "simple"}, \code{infection_ratio = c(2, 1)},
-\code{serology} or \code{draws}.}
+\item{...}{The options below.}
 }
 \value{
 A \code{pystrat_fit}, whose \code{table} holds the share that is immunologically naive.
@@ -33,6 +32,61 @@ A \code{pystrat_fit}, whose \code{table} holds the share that is immunologically
 \description{
 Reconstructs who has been infected, vaccinated, both or neither (Maier et al. 2022).
 }
+\section{Options of fit_immunity()}{
+
+\describe{
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{split_ages}}{Share out bands that straddle \code{ages}. \code{TRUE} or \code{FALSE}.}
+\item{\code{model}}{simple, full or waning. Default: full.}
+\item{\code{waning}}{TOML file of changes to the waning stages.}
+\item{\code{to}}{Last day or week.}
+\item{\code{variant_share}}{An escape variant's share: week,share.}
+\item{\code{exclude_variant}}{Leave out its infections. \code{TRUE} or \code{FALSE}.}
+\item{\code{serology}}{Serosurveys, to estimate the ratios from.}
+\item{\code{ascertainment}}{An SEIRS fit.nc, to take the ratios from.}
+\item{\code{infection_ratio}}{Infections per reported case: mean,sd. Default: 2,1.}
+\item{\code{dose_ratio}}{Doses per reported dose: mean,sd. Default: 1.03,0.02.}
+\item{\code{infant_factor}}{Multiplies the infection ratio under age 5. Default: 2.0.}
+\item{\code{vary_by}}{Own ratios for each: age, region or region,age.}
+\item{\code{eligible_days}}{Mean days to reinfection or vaccination (tau). Default: 90.0.}
+\item{\code{reinfection_protection}}{Protection after those days (r). Default: 0.5.}
+\item{\code{effectiveness}}{To split cases by status: before,with the variant. Default: 0.8,0.3.}
+\item{\code{booster_effectiveness}}{The same for boosters.}
+\item{\code{sensitivity}}{Also vary tau, r and the infant factor. \code{TRUE} or \code{FALSE}.}
+\item{\code{draws}}{Draws of the ratios. Default: 1000.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{date}}{A population's reference date or year.}
+\item{\code{scale}}{A population's persons per unit, such as 1000.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit_immunity(example_cases(), "DE", model = "simple", draws = 50, seed = 1)$table

@@ -45,16 +45,15 @@ fit_many(cases, population, contacts = NULL, by, ...)
 \item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
 With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
-\item{population}{A data frame or path of people by age, a country such as \code{"DE"} or \code{"Kenya"}, or for
-one group a number.}
+\item{population}{People by age: a data frame, a path, or a named vector such as
+\code{c("0-14" = 1e5, "15+" = 6e5)}. Or a country such as \code{"DE"} or \code{"Kenya"}, or for one group a number.}
 
 \item{contacts}{A country such as \code{"DE"} or \code{"KE"}, a matrix with age bands as dimnames (rows are
 participants), the list that \code{socialmixr::contact_matrix()} returns, or a path.}
 
 \item{model}{A preset of \code{\link[=list_models]{list_models()}}, or the path of a model file.}
 
-\item{...}{Further options of \verb{pystrat fit}, such as \code{chains}, \code{warmup}, \code{draws}, \code{engine}, \code{workers},
-\code{reporting_delay} or \code{method = "least-squares"}.}
+\item{...}{The options below. Those for reading a table apply to \code{cases}; see \code{read} for other tables.}
 
 \item{data}{A named list of any other counts or doses that the model file names.}
 
@@ -84,6 +83,66 @@ attribute \code{diagnostics} is a data frame.
 should not be trusted. \code{fit_seirs()} does so for the model of Rodiah et al. (2023), and \code{fit_many()} for
 each region on its own.
 }
+\section{Options of fit_model()}{
+
+\describe{
+\item{\code{transmission}}{drifting: a transmission rate for each age and week. constant: one rate, and the model's uncertain parameters are estimated. Default: as the model file says, or else drifting.}
+\item{\code{breaks}}{Change points: days or weeks on which transmission is known to have changed. A drifting transmission may jump there, and a constant one begins a new phase.}
+\item{\code{importation}}{Infections a week from abroad, or estimate. Default: estimate if transmission drifts, else 0.}
+\item{\code{reporting_delay}}{From infection to report: a mean in days, or the shares reported 0, 1, 2, ... weeks later.}
+\item{\code{enrolment}}{Who is in school: a table with group,age,share.}
+\item{\code{school_contacts}}{The part of \code{contacts} that takes place at school. A built-in country brings its own.}
+\item{\code{fixed_inputs}}{Take the contacts as exact and uncertain parameters at their medians, as published models mostly do. This narrows the intervals of a drifting fit. \code{TRUE} or \code{FALSE}.}
+\item{\code{school_counts}}{The people in school who are infected at the time: a table with week,group,count,coverage.}
+\item{\code{unreliable}}{Weeks, or days in them, in which the first stream's counts are left out; last is the last week of a fit.}
+\item{\code{holidays}}{Weeks, or days in them, whose counts may be too low or too high by a factor that all ages share.}
+\item{\code{triangle}}{The counts are a reporting triangle, though their header does not show it. \code{TRUE} or \code{FALSE}.}
+\item{\code{as_of}}{Use only the reports that were known on this day.}
+\item{\code{history}}{Counts for the weeks before a triangle, to learn the season.}
+\item{\code{max_delay}}{Leave out reports that are more weeks late.}
+\item{\code{report_lag}}{For columns of delays: days from a week's end to its first report. Default: 0.}
+\item{\code{method}}{nuts, or least-squares for a preview in seconds. Default: nuts.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{workers}}{Local processes for many fits. Default: one per processor.}
+\item{\code{scheduler}}{Run many fits on this Dask scheduler.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{date}}{A population's reference date or year.}
+\item{\code{scale}}{A population's persons per unit, such as 1000.}
+\item{\code{transpose}}{Swap a contact matrix's axes. \code{TRUE} or \code{FALSE}.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- fit_model(example_cases(), "DE", "DE", "seir", end = "2020-W20", method = "least-squares")

@@ -20,14 +20,13 @@ fit_seird(
 \item{cases}{A data frame or paths of reported cases by week (or date) and age. \code{NA} is missing, not zero.
 With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
-\item{population}{A data frame or path of people by age, a country such as \code{"DE"} or \code{"Kenya"}, or for
-one group a number.}
+\item{population}{People by age: a data frame, a path, or a named vector such as
+\code{c("0-14" = 1e5, "15+" = 6e5)}. Or a country such as \code{"DE"} or \code{"Kenya"}, or for one group a number.}
 
 \item{contacts}{A country such as \code{"DE"} or \code{"KE"}, a matrix with age bands as dimnames (rows are
 participants), the list that \code{socialmixr::contact_matrix()} returns, or a path.}
 
-\item{...}{Further options of \verb{pystrat seird}, such as \code{ages}, \code{by = "none"}, \code{exposed_days = c(4.5, 5.8)},
-\code{mitigation} or \code{method}.}
+\item{...}{The options below.}
 
 \item{from, to, start, end}{The first and last week, as \code{"2020-W10"} or a \code{Date}. Use either pair of names.}
 
@@ -39,6 +38,61 @@ A \code{pystrat_fit}, whose \code{table} holds the estimates.
 \description{
 Fits the attack rate of Doerre and Doblhammer (2020) to a period in which contacts did not change.
 }
+\section{Options of fit_seird()}{
+
+\describe{
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{by}}{The groups beside age; none for age alone. Default: sex.}
+\item{\code{exposed_days}}{A value, or a range of equally likely ones.}
+\item{\code{infectious_days}}{A value, or a range of equally likely ones.}
+\item{\code{manifestation_index}}{A value, or a range of equally likely ones.}
+\item{\code{compliance}}{A value, or a range of equally likely ones.}
+\item{\code{mitigation}}{A share, perhaps by age.}
+\item{\code{hospitalised_share}}{A share, perhaps by age.}
+\item{\code{icu_share}}{A share, perhaps by age.}
+\item{\code{fatality}}{A share, perhaps by age.}
+\item{\code{method}}{nuts, or least-squares as in the paper. Default: nuts.}
+\item{\code{initial_infectious}}{For least-squares: the infectious on the first day, which are then not fitted.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{date}}{A population's reference date or year.}
+\item{\code{scale}}{A population's persons per unit, such as 1000.}
+\item{\code{transpose}}{Swap a contact matrix's axes. \code{TRUE} or \code{FALSE}.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit_seird(example_cases(), "DE", "DE",

@@ -14,8 +14,7 @@ score_forecasts(forecasts, truth = NULL, by = "model", ...)
 
 \item{weeks}{How many weeks ahead.}
 
-\item{...}{Further options of \verb{pystrat forecast} (\code{method}, \code{samples}, \code{hub}, \code{task}, \code{output}) or
-\verb{pystrat score} (\code{baseline}, \code{scale}, \code{where = list(age_group = "all")}).}
+\item{...}{The options below.}
 
 \item{forecasts}{A data frame or path, in the layout of the hubverse, the European Forecast Hub or
 scoringutils.}
@@ -32,6 +31,105 @@ forecast with \code{output} is written there instead.
 \code{forecast_fit()} forecasts cases, and any fitted admissions and deaths, by age and in total.
 \code{score_forecasts()} gives the weighted interval score with its parts, coverage, bias and relative skill.
 }
+\section{Options of forecast_fit()}{
+
+\describe{
+\item{\code{method}}{mechanistic runs the compartment model on; statistical learns trend and season from the counts; pooled joins the two. Default: pooled for a drifting fit by NUTS, unless a setting of the mechanistic forecast is given.}
+\item{\code{step_scale}}{Mechanistic forecast: the size of future changes in log transmission, relative to what the fit expects. Default: 1; 0 holds it as it is.}
+\item{\code{fade}}{Mechanistic forecast: the share of log Rt that fades each week. Default: 0.25.}
+\item{\code{reversion}}{Mechanistic forecast: the share of the last week's departure from the last four weeks' transmission that fades each week. Default: 0.}
+\item{\code{noise_correlation}}{Mechanistic forecast: the correlation between ages of their own reporting noise. Default: 0.}
+\item{\code{samples}}{Sample trajectories to add to the quantiles. Default: 0.}
+\item{\code{week_start}}{monday or sunday. Default: as in the data or the hub.}
+\item{\code{model_id}}{The model's name in the table; for a hub, team-model. Default: pystrat.}
+\item{\code{hub}}{Write and check this hub's file.}
+\item{\code{task}}{A task id of the hub, such as location=DE or target=sari. A named list.}
+\item{\code{stream}}{The stream for the hub's target, if its name does not tell.}
+\item{\code{horizon_offset}}{Weeks by which the hub's horizons lie later than usual. Default: 0.}
+\item{\code{plots}}{Folder for fan charts and forecast.html.}
+\item{\code{save}}{Keep the draws too, as netCDF.}
+\item{\code{output}}{File for the table, or the hub's folder. Default: print it.}
+\item{\code{name}}{What the counts are, such as admissions. Default: cases.}
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{unreliable}}{Weeks, or days in them, in which the first stream's counts are left out; last is the last week of a fit.}
+\item{\code{holidays}}{Weeks, or days in them, whose counts may be too low or too high by a factor that all ages share.}
+\item{\code{triangle}}{The counts are a reporting triangle, though their header does not show it. \code{TRUE} or \code{FALSE}.}
+\item{\code{as_of}}{Use only the reports that were known on this day.}
+\item{\code{history}}{Counts for the weeks before a triangle, to learn the season.}
+\item{\code{max_delay}}{Leave out reports that are more weeks late.}
+\item{\code{report_lag}}{For columns of delays: days from a week's end to its first report. Default: 0.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
+\section{Options of score_forecasts()}{
+
+\describe{
+\item{\code{where}}{Keep rows with COLUMN=VALUE. A named list.}
+\item{\code{quantiles}}{Keep only forecasts with this many quantiles.}
+\item{\code{scale}}{natural, or log for log(1 + x). Default: natural.}
+\item{\code{baseline}}{The model to scale relative skill to.}
+\item{\code{compare_with_baseline}}{Whether the baseline is a comparator too. \code{TRUE} or \code{FALSE}.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- fit_seirs(example_cases(), "DE", "DE", to = "2020-W16", method = "least-squares", draws = 100)

@@ -12,8 +12,7 @@ list_models()
 \arguments{
 \item{fit}{A preset, the path of a model file, a fit of a compartment model, or the path of one.}
 
-\item{...}{Options of \verb{pystrat model}: \code{equations = TRUE} or \code{stan = TRUE} for those in place of the file,
-\code{diagram = "model.png"}, \code{transmission} and \code{set}.}
+\item{...}{The options below.}
 }
 \value{
 A data frame of the presets; the text, with the parameters as they were set.
@@ -22,6 +21,18 @@ A data frame of the presets; the text, with the parameters as they were set.
 \code{list_models()} names the presets. \code{model_file()} checks a model and gives its text, to copy and edit.
 A fit saved before fits held their model gets the model that it was made with.
 }
+\section{Options of model_file()}{
+
+\describe{
+\item{\code{diagram}}{Draw it, as .svg, .png or .pdf.}
+\item{\code{equations}}{Print its differential equations. \code{TRUE} or \code{FALSE}.}
+\item{\code{stan}}{Print it, with its priors, as a plain Stan program. \code{TRUE} or \code{FALSE}.}
+\item{\code{transmission}}{drifting: a transmission rate for each age and week. constant: one rate, and the model's uncertain parameters are estimated. Default: as the model file says, or else drifting.}
+\item{\code{set}}{Override a parameter of the model, a prior, or initial_immunity. A named list.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 cat(model_file("sir", equations = TRUE))

@@ -14,7 +14,7 @@ report; or a folder of dated snapshots.}
 
 \item{output}{A folder in which to keep the draws, their table and a report.}
 
-\item{...}{Further options of \verb{pystrat nowcast}, such as \code{ages}, \code{max_delay}, \code{history}, \code{name} or \code{seed}.}
+\item{...}{The options below.}
 }
 \value{
 A \code{pystrat_fit}, whose \code{table} holds the reported and the expected counts.
@@ -22,6 +22,54 @@ A \code{pystrat_fit}, whose \code{table} holds the reported and the expected cou
 \description{
 Estimates the latest weeks' final counts from how late earlier reports came.
 }
+\section{Options of nowcast()}{
+
+\describe{
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{history}}{Counts for the weeks before a triangle, to learn the season.}
+\item{\code{max_delay}}{Leave out reports that are more weeks late.}
+\item{\code{report_lag}}{For columns of delays: days from a week's end to its first report. Default: 0.}
+\item{\code{name}}{What is counted, such as admissions. Default: cases.}
+\item{\code{hub}}{Write and check this hub's file.}
+\item{\code{task}}{A task id of the hub, such as location=DE or target=sari. A named list.}
+\item{\code{model_id}}{The model's name in the tables; for a hub, team-model. Default: pystrat.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontrun{
 plot(nowcast("triangle.csv", as_of = "2025-01-16"))

@@ -4,12 +4,15 @@
 \alias{pystrat_bayesplot}
 \alias{nuts_params.pystrat_fit}
 \alias{log_posterior.pystrat_fit}
+\alias{neff_ratio.pystrat_fit}
 \alias{pp_check.pystrat_fit}
 \title{Methods for bayesplot}
 \usage{
 nuts_params.pystrat_fit(object, pars = NULL, ...)
 
 log_posterior.pystrat_fit(object, ...)
+
+neff_ratio.pystrat_fit(object, ...)
 
 pp_check.pystrat_fit(
   object,
@@ -36,7 +39,7 @@ drawn, and otherwise all.}
 }
 \value{
 \code{nuts_params()} and \code{log_posterior()} give the data frames that bayesplot's \code{mcmc_} functions
-take as \code{np} and \code{lp}, and \code{pp_check()} a ggplot.
+take as \code{np} and \code{lp}, \code{neff_ratio()} each variable's bulk ESS per draw, and \code{pp_check()} a ggplot.
 }
 \description{
 Methods for bayesplot
@@ -44,6 +47,7 @@ Methods for bayesplot
 \examples{
 \dontrun{
 fit <- fit_seirs(example_cases(), "DE", "DE")
+bayesplot::mcmc_trace(fit, pars = c("overdispersion", "rt[2020-W20]"))
 bayesplot::mcmc_nuts_energy(bayesplot::nuts_params(fit))
 bayesplot::pp_check(fit, type = "intervals_grouped")
 }

@@ -14,12 +14,14 @@ has_pystrat()
 
 pystrat_doctor()
 
-compile_programs(programs = NULL, engine = NULL)
+compile_programs(programs = NULL, engine = NULL, verbose = TRUE)
 
 install_pystrat(source = NULL, python = Sys.which("python3"), venv = NULL)
 }
 \arguments{
 \item{programs, engine}{The programs to compile, by default all, and the engine to compile them for.}
+
+\item{verbose}{Whether to show progress.}
 
 \item{source}{What pip should install: the folder of a pystrat checkout, a wheel, or a \verb{git+} URL. By
 default, the version that this package came with.}

@@ -12,9 +12,8 @@ example_cases()
 \arguments{
 \item{source}{A data frame or paths.}
 
-\item{...}{Options of \verb{pystrat read}, such as \code{ages}, \code{by}, \code{cumulative = FALSE}, \code{recipe = "kenya.toml"},
-\code{where = list(sex = "female")} or \code{age_labels = c(children = "0-14")}. Every function that reads a file
-takes the reading options for its first input, and \code{recipe} or
+\item{...}{The options below, such as \code{where = list(sex = "female")} or \code{age_labels = c(kids = "0-14")}.
+Every function that reads a file takes the reading options for its first input, and \code{recipe} or
 \code{read = list(population = list(date = 2020))} for the others.}
 }
 \value{
@@ -25,6 +24,47 @@ on Sunday. With \code{explain = TRUE}, the account of the file is printed instea
 \code{read_counts()} shows a file, or a data frame, as pystrat understands it. \code{example_cases()} gives a
 simulated epidemic in Germany's population.
 }
+\section{Options of read_counts()}{
+
+\describe{
+\item{\code{ages}}{Lower bounds of the age groups, such as 0,5,15,35,60,80. Default: those of the counts.}
+\item{\code{by}}{Columns to keep apart, such as sex or state,sex. A vector.}
+\item{\code{daily}}{Keep days apart. \code{TRUE} or \code{FALSE}.}
+\item{\code{kind}}{counts, population or contacts.}
+\item{\code{explain}}{In place of the table, account for every count and show each decision. \code{TRUE} or \code{FALSE}.}
+\item{\code{recipe}}{TOML file of reading options. Flags override it.}
+\item{\code{save_recipe}}{Save the reading options in this TOML file.}
+\item{\code{section}}{The recipe's section, such as deaths. Default: cases, population or contacts.}
+\item{\code{date}}{A population's reference date or year.}
+\item{\code{scale}}{A population's persons per unit, such as 1000.}
+\item{\code{transpose}}{Swap a contact matrix's axes. \code{TRUE} or \code{FALSE}.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 head(read_counts(example_cases(), ages = c(0, 15, 60)))

@@ -14,7 +14,7 @@ With \code{triangle = TRUE} or \code{as_of}, a reporting triangle.}
 
 \item{groups}{The age bands to compare; by default all.}
 
-\item{...}{Further options of \verb{pystrat relative-risk}, such as \code{show = "odds-ratios"} or \code{level}.}
+\item{...}{The options below.}
 }
 \value{
 A data frame with \code{age}, \code{rr}, \code{lower} and \code{upper}.
@@ -22,6 +22,44 @@ A data frame with \code{age}, \code{rr}, \code{lower} and \code{upper}.
 \description{
 Shows which ages gained among the cases between two periods (Goldstein 2020).
 }
+\section{Options of relative_risk()}{
+
+\describe{
+\item{\code{show}}{The table to print: rr, bayesian, odds-ratios or rolling. Default: rr.}
+\item{\code{level}}{Probability of the intervals. Default: 0.95.}
+\item{\code{width}}{Weeks in each rolling period. Default: as given.}
+\item{\code{gap}}{Weeks between the rolling periods. Default: as given.}
+\item{\code{seed}}{Random seed, for repeatable results.}
+\item{\code{output}}{Folder for all tables and plots.}
+\item{\code{recipe}}{TOML file of reading options, with a section for each input.}
+\item{\code{read}}{Reading options by input: \code{list(population = list(date = 2020))}. A named list.}
+\item{\code{where}}{Keep the rows in which a column has a value. A named list.}
+\item{\code{count}}{The column that holds the counts.}
+\item{\code{columns}}{The column for a role: date, week, year, start, end, age, sex, region or group. A named list.}
+\item{\code{totals}}{The label in a column that marks a total, which is left out; none if the column has no totals. A named list.}
+\item{\code{age_bounds}}{Lower bounds of the file's own age labels, such as 0,5,...,75.}
+\item{\code{age_labels}}{The band that a label means, such as 0-14 for children; or total, or unknown. A named list.}
+\item{\code{line_list}}{Whether each row is one case. \code{TRUE} or \code{FALSE}.}
+\item{\code{sheet}}{Sheet, file in a zip, or object in R or JSON: its name or number.}
+\item{\code{header}}{The header's last line, or 0 if there is none.}
+\item{\code{separator}}{The character between cells, or tab.}
+\item{\code{encoding}}{Text encoding, such as cp1250.}
+\item{\code{decimal}}{Decimal mark: . or ,}
+\item{\code{year}}{Year of the first week, for bare week numbers.}
+\item{\code{week_start}}{monday or sunday.}
+\item{\code{day_first}}{Whether the day comes first in 01/02/2021. \code{TRUE} or \code{FALSE}.}
+\item{\code{date_format}}{The dates' format, such as \%y\%m\%d.}
+\item{\code{timezone}}{Where timestamps in UTC were taken, such as Asia/Tokyo.}
+\item{\code{cumulative}}{Whether the numbers are running totals. \code{TRUE} or \code{FALSE}.}
+\item{\code{first_total}}{The first running total is: new or backlog.}
+\item{\code{rolling}}{Whether the numbers are seven-day sums. \code{TRUE} or \code{FALSE}.}
+\item{\code{absent}}{What absent rows and empty cells are: zero or missing.}
+\item{\code{corrections}}{Negative counts: backdate, missing or keep.}
+\item{\code{duplicates}}{Repeated rows: sum, first or last.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontshow{if (has_pystrat()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 relative_risk(example_cases(), early = c("2020-W10", "2020-W11"), late = c("2020-W13", "2020-W14"))

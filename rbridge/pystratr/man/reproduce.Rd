@@ -14,7 +14,7 @@ run_demo(output = "pystrat-demo", ...)
 
 \item{output}{The folder for the results.}
 
-\item{...}{Further options of \verb{pystrat reproduce} or \verb{pystrat demo}, such as \code{seed}.}
+\item{...}{The options below.}
 }
 \value{
 \code{reproduce()} gives our figures beside the paper's, and \code{run_demo()} the fit.
@@ -22,6 +22,31 @@ run_demo(output = "pystrat-demo", ...)
 \description{
 Redo a paper's analysis, or the demonstration
 }
+\section{Options of reproduce()}{
+
+\describe{
+\item{\code{seed}}{Random seed, for repeatable results. Default: 1.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
+\section{Options of run_demo()}{
+
+\describe{
+\item{\code{real}}{Fit the real German cases, which are downloaded. \code{TRUE} or \code{FALSE}.}
+\item{\code{chains}}{Number of chains.}
+\item{\code{warmup}}{Warm-up iterations per chain.}
+\item{\code{draws}}{Draws kept per chain. A compartment model by default draws as many as its checks need.}
+\item{\code{cores}}{Chains that run at once. Default: one per processor.}
+\item{\code{target_accept}}{Stan's adapt_delta. Raise it towards 1 against divergences.}
+\item{\code{max_depth}}{Stan's max_treedepth, the largest tree depth.}
+\item{\code{seed}}{Random seed, for repeatable results. Default: 1.}
+\item{\code{engine}}{cmdstanpy (that is bundled, cmdstan or embedded) or stanli. Default: the first that works.}
+\item{\code{verbose}}{\code{FALSE} hides progress and notes. Warnings stay.}
+}
+}
+
 \examples{
 \dontrun{
 reproduce("goldstein", "goldstein")

@@ -4,7 +4,14 @@
 \alias{run_scenario}
 \title{Run a scenario}
 \usage{
-run_scenario(fit, changes, weeks = 0, draws = 1000, output = NULL)
+run_scenario(
+  fit,
+  changes,
+  weeks = 0,
+  draws = 1000,
+  output = NULL,
+  verbose = TRUE
+)
 }
 \arguments{
 \item{fit}{A fit or a nowcast, or the path of one; or counts, for the statistical forecast.}
@@ -18,6 +25,8 @@ run_scenario(fit, changes, weeks = 0, draws = 1000, output = NULL)
 \item{draws}{The most posterior draws to use.}
 
 \item{output}{A folder in which to keep the draws, the table and a plot.}
+
+\item{verbose}{Whether to show progress and notes.}
 }
 \value{
 A \code{pystrat_fit} whose \code{table} holds totals, peak beds and their differences.

@@ -17,6 +17,23 @@ small_cases <- function() {
 small_population <- data.frame(age = rev(bands), population = c(1.7e6, 2e5, 1e5))
 small_contacts <- matrix(c(2, 0.5, 0.3, 1, 8, 0.6, 5.1, 5.1, 10), 3, dimnames = list(bands, bands))
 
+# A least-squares fit of the small data, with some arguments changed or added.
+preview <- function(...) {
+  needs_pystrat()
+  given <- list(
+    cases = small_cases(), population = small_population, contacts = small_contacts, model = "seir",
+    method = "least-squares", draws = 10, seed = 1
+  )
+  changes <- list(...)
+  do.call(fit_model, c(given[!names(given) %in% names(changes)], changes))
+}
+
+# The arguments that the command would get.
+flags_of <- function(command, ...) {
+  needs_pystrat()
+  as_flags(list(...), command, tempdir())
+}
+
 small_fit <- local({
   fit <- NULL
   function() {

@@ -55,7 +55,7 @@ test_that("progress, warnings and errors arrive as R's own", {
   fit <- function(...) fit_seirs(small_cases(), small_population, small_contacts, engine = "stanli", ...)
   shown <- capture_messages(expect_warning(fit(chains = 2, warmup = 20, draws = 10), "should not be trusted"))
   expect_match(shown, "Sampling", all = FALSE)
-  expect_error(quietly(fit(ages = c(0, 10))), "^cases.csv: age band 5-14 straddles", class = "pystrat_error")
+  expect_error(quietly(fit(ages = c(0, 10))), "^`cases`: age band 5-14 straddles", class = "pystrat_error")
   expect_error(fit(colour = "red"), "No such option")
   expect_error(fit_seirs(small_cases(), "DE", unname(small_contacts)), "has no labels")
 })

@@ -1,0 +1,79 @@
+"""A plain plot of any quantity of a result, for those that have no plot of their own."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pystrat.charts import Chart, Layer, Panel, age_title, dates
+from pystrat.charts.colours import INK, MUTED, age_colour
+from pystrat.core.summaries import interval
+
+DERIVED = ("contributions", "force_of_infection", "compartments")  # What a compartment model does not store
+_TITLES = {
+    "rt": "Reproduction number Rt",
+    "ascertainment": "Infections per reported case",
+    "force_of_infection": "Infections per susceptible per day",
+}
+
+
+def quantities(result: Any) -> list[str]:
+    """Name all that a result has draws of: what it stores, what it derives, and its predicted observations."""
+    groups = getattr(result, "groups", {})
+    stored = [str(name) for group in ("posterior", "posterior_predictive") for name in groups.get(group, ())]
+    return [*stored, *(DERIVED if hasattr(result, "contributions") else ())]
+
+
+def _layers(ends: xr.Dataset, colour: str) -> list[Layer]:
+    """Give a band over time for each level, or else intervals for each label of the one axis."""
+    timed = bool({"week", "date"} & set(ends.dims))
+    places = dates(ends) if timed else np.arange(ends["median"][0].size)
+    layers = [
+        Layer(
+            "line" if timed else "ranges",
+            places,
+            *(np.atleast_1d(ends[name].values[at]) for name in ("median", "lower", "upper")),
+            colour=colour,
+            width=1.5 if timed else 1.5 * (at + 1),
+        )
+        for at in range(ends.sizes["level"])
+    ]
+    if "observed" in ends:
+        layers.append(Layer("points", places, ends["observed"].values, marker="dot", label="observed"))
+    return layers
+
+
+def chart(result: Any, name: str, levels: Sequence[float]) -> Chart:
+    """Describe the median and intervals along time, or else the last axis. The other axes make the panels."""
+    predicted = result.groups.get("posterior_predictive", {})
+    if name in predicted:
+        draws = predicted[name]
+    else:
+        draws = result.posterior[name] if name in result.posterior else getattr(result, name)()
+    ends = xr.concat([interval(draws, level) for level in sorted(levels, reverse=True)], "level")
+    if name in predicted:
+        ends["observed"] = result.groups["observed_data"][name]
+    if name == "rt" and hasattr(result, "rt_known"):
+        ends = ends.where(result.rt_known())
+    axes = [str(dim) for dim in draws.dims if dim not in ("chain", "draw")]
+    timed = [dim for dim in axes if dim in ("week", "date")]
+    along = (timed or axes or [""])[-1]
+    apart = [dim for dim in axes if dim != along]
+    ticks = [] if timed else [str(label) for label in ends[along].values] if along else [name]
+    panels = []
+    for labels in itertools.product(*(ends[dim].values for dim in apart)):
+        cell = dict(zip(apart, labels, strict=True))
+        band = next((str(label) for dim, label in cell.items() if dim.endswith("age")), "")
+        layers = _layers(ends.sel(cell), age_colour(band) if band else INK)
+        layers += [Layer("rule", y=1, colour=MUTED, dashed=True)] * (name == "rt")
+        title = ", ".join(age_title(band) if label == band else str(label) for label in labels)
+        panels.append(Panel(layers, title, x_label="" if timed else along, ticks=ticks, age=band))
+    label = _TITLES.get(name, name.replace("_", " ").capitalize())
+    shown = " and ".join(f"{100 * level:g}%" for level in sorted(levels))
+    return Chart(
+        panels,
+        columns=max(3, round(len(panels) ** 0.5)),
+        y_label=f"{label}, with {shown} interval{'s' * (len(levels) > 1)}",
+    )
