@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 
 SCRIPT = """
-import os, resource, sys, warnings
+import os, resource, signal, sys, warnings
 from pystrat import read_counts
 
 warnings.simplefilter("ignore")
 for spare in (2, 6, 15, 30, 45, 60, 90, 150, 200, 230, 260, 2000):
     if not (child := os.fork()):
+        signal.alarm(100)
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20,) * 2)
         try:

@@ -70,6 +70,13 @@ def test_equal_series_are_summed_with_a_notice_unless_one_is_named_as_a_part():
         assert read_counts(pd.concat([one.assign(type="flu A"), one.assign(type="RSV")])).sum() == 286
 
 
+def test_a_sum_of_a_column_that_holds_a_subtotal_is_not_read():
+    rows = {"east": [40, 140, 45, 71], "west": [50, 170, 55, 12], "land": [90, 310, 100, 83]}
+    rows["Total"] = [180, 620, 200, 166]
+    table = pd.concat([weekly(values).assign(region=name, age="0+") for name, values in rows.items()])
+    assert read_counts(table)[:, 0].values.tolist() == rows["land"]
+
+
 def cases(**columns):
     random = np.random.default_rng(1)
     onset = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.r_[0, 20, random.integers(0, 21, 58)], "D")
@@ -77,7 +84,13 @@ def cases(**columns):
 
 
 @pytest.mark.parametrize(
-    "numbers", [np.arange(60), np.arange(60)[::-1] * 7 + 2024000, np.arange(60) ** 3 % 9973]
+    "numbers",
+    [
+        np.arange(60),
+        [f"{n}.0" for n in range(60)],
+        np.arange(60)[::-1] * 7 + 2024000,
+        np.arange(60) ** 3 % 9973,
+    ],
 )
 def test_the_numbers_of_cases_are_no_counts(numbers):
     table = cases(case_number=numbers, case_name="xxx")
@@ -173,6 +186,12 @@ def test_one_chosen_report_is_no_triangle():
     table, latest = versions()
     table = table.query("region == 'z'").rename(columns={"as_of": "report_date", "date": "reference_date"})
     np.testing.assert_array_equal(read_counts(table, where={"report_date": "2024-02-25"})[:, 0], latest)
+
+
+def test_a_region_that_one_version_spells_otherwise_counts_once():
+    table, latest = versions()
+    table.loc[0, "region"] = "A"
+    np.testing.assert_array_equal(read_counts(table, ages=[0])[:, 0], latest)
 
 
 def test_a_label_that_later_versions_replace_counts_once():

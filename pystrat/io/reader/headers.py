@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -74,14 +74,6 @@ def _continues(above: list[str], row: list[str]) -> bool:
     return rising and not bands and not times and (not all(above[1:]) or len(set(above)) < len(above))
 
 
-def _spread(row: list[str]) -> list[str]:
-    """Repeat each cell over the empty ones to its right, as a merged cell reads."""
-    spread = list(row)
-    for position in range(1, len(row)):
-        spread[position] = row[position] or spread[position - 1]
-    return spread
-
-
 def _header(rows: list[list[str]], bottom: int) -> tuple[int, list[tuple[str, ...]]]:
     """Take in the lines above the last header line for as long as they tell columns apart."""
     header: list[tuple[str, ...]] = [(cell,) for cell in rows[bottom]]
@@ -94,7 +86,8 @@ def _header(rows: list[list[str]], bottom: int) -> tuple[int, list[tuple[str, ..
         repeated = len(set(named)) < len(named)
         if _is_comment(row[0]) or not any(row[1:]) or not (repeated or dated):
             break
-        header = [(cell, *names) for cell, names in zip([row[0], *_spread(row[1:])], header, strict=True)]
+        spread = accumulate(row[1:], lambda left, cell: cell or left)  # As merged cells read.
+        header = [(cell, *names) for cell, names in zip([row[0], *spread], header, strict=True)]
         top -= 1
     if top == bottom > 0 and _filled(above := rows[top - 1]) > 1 and not _is_comment(above[0]):
         # Names of key columns often stand one line higher, in cells merged downwards.

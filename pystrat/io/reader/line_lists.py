@@ -11,6 +11,7 @@ from pystrat.io.reader.notes import Notes
 from pystrat.io.reader.options import some
 
 _YEARS = re.compile(r"y|yrs?|years?|jahre?|ans?|annees?|anos?|anni|jaar|ar|lat")
+_WHOLE = re.compile(r"\d+(?:[.,]0)?")
 _LETTERS = {"m": 12, "w": 52.18, "d": 365.25}
 
 
@@ -28,9 +29,9 @@ def is_sparse(table: Table, age: Column | None) -> bool:
 def numbers_cases(table: Table, column: Column, age: Column | None) -> bool:
     """Tell whether a column gives each case a number of its own. Counts in such a ragged table would repeat."""
     rows = len(column.codes)
-    if rows < 8 or len(column.used) < 0.95 * rows or not all(map(str.isdecimal, column.used)):
+    if rows < 8 or len(column.used) < 0.95 * rows or layout.share(column, _WHOLE.fullmatch) < 1:
         return False
-    numbers = column.map(lambda cell: float(cell or "nan"), float)
+    numbers = layout.amounts(column)
     serial = np.ptp(numbers) < 1.5 * rows or abs(np.sign(np.diff(numbers)).sum()) == rows - 1
     each = _rows_by_time(table)
     return is_sparse(table, age) or bool(serial and each.mean() < 0.75 * each.max())

@@ -170,7 +170,11 @@ def _one_column(found: Records, at: int, coarser: Sequence[Column], notes: Notes
         # A label without any number, such as a heading, adds nothing to a total that holds all the others.
         blank = set(column.codes_in_order) - given - inner
         totals[-1] = replace(totals[-1], parts=totals[-1].parts | blank)
-    if len(named) == 1 and not found.tally:
+    # A spreadsheet's sum of a whole column counts its subtotals as well, and is then no total to read.
+    doubled = 2 * np.nansum(found.limits[0, among(column.codes, named)]) == found.total
+    if len(named) == 1 and not (
+        found.tally or (doubled and any(t.sure and len(t.parts) > 1 for t in totals))
+    ):
         totals.append(sums.Total(named[0], frozenset(column.codes_in_order) - {*inner, *named}, True))
     surplus = sorted({*named, *inner}, key=column.codes_in_order.index)
     if not surplus:

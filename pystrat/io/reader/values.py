@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import filterfalse
 
 import numpy as np
 
@@ -169,8 +168,8 @@ def read(table: Table, column: Column, people: bool, options: Options, notes: No
     )
     rate = column.named(words.RATE)
     if fractional.any() and (rate or not (options.count or people)):
-        for other in filterfalse(layout.is_numeric, table.columns):  # Rates may be one of several things.
-            strata.check_summable(table, other)
+        for other in (c for c in table.columns if not layout.is_numeric(c)):
+            strata.check_summable(table, other)  # Rates may be only one of several things.
         raise WrongTable(
             f"{example}, so the table holds rates or averages, not counts. Export counts"
             + ("." if rate else "; if these are estimated counts, name their column with --count.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pystrat.core.errors import InputError
-from pystrat.io.reader import layout, timeline
+from pystrat.io.reader import layout, strata, timeline
 from pystrat.io.reader.cells import Column, group
 from pystrat.io.reader.notes import Notes
 from pystrat.io.reader.options import Options, pair
@@ -34,7 +34,10 @@ def outdated(found: Records, columns: list[Column], options: Options, notes: Not
     times = [c for c in times if layout.time_kind(c) in ("date", "week")]
     labels = [c for c in found.strata if c.header not in [other.header for other in times]]
     for other in times:
-        keys, vintage = [found.age + 2, *(c.codes for c in labels)], other.named(timeline.VINTAGE)
+        keys = [found.age + 2, *(strata.respelled(c).codes for c in labels)]
+        if strata.repeats([found.cells(*keys, other.codes)]):  # Like labels that stand side by side.
+            keys = [found.age + 2, *(c.codes for c in labels)]
+        vintage = other.named(timeline.VINTAGE)
         series, first = group([found.cells(*keys)], len(own))
         if (other.codes == other.codes[first[series]]).all():
             continue
