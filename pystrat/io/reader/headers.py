@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,15 +79,16 @@ def _header(rows: list[list[str]], bottom: int) -> tuple[int, list[tuple[str, ..
     header: list[tuple[str, ...]] = [(cell,) for cell in rows[bottom]]
     top = bottom
     while top > 0 and bottom - top < 3:
-        row = rows[top - 1]
+        row = list(rows[top - 1])
         named = [names for names in header if any(names)]
         years = [cell for cell in row[1:] if cell]
         dated = bool(years) and all(map(time_labels.is_year, years)) and not _NOTE.match(words.fold(row[0]))
         repeated = len(set(named)) < len(named)
         if _is_comment(row[0]) or not any(row[1:]) or not (repeated or dated):
             break
-        spread = accumulate(row[1:], lambda left, cell: cell or left)  # As merged cells read.
-        header = [(cell, *names) for cell, names in zip([row[0], *spread], header, strict=True)]
+        for at in range(2, len(row)):  # A merged cell covers the empty ones to its right.
+            row[at] = row[at] or row[at - 1]
+        header = [(cell, *names) for cell, names in zip(row, header, strict=True)]
         top -= 1
     if top == bottom > 0 and _filled(above := rows[top - 1]) > 1 and not _is_comment(above[0]):
         # Names of key columns often stand one line higher, in cells merged downwards.
