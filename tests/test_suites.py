@@ -1,6 +1,7 @@
 """The split into a quick suite and a slow one, tried on a small suite of its own."""
 
 import os
+import random
 import re
 import subprocess
 import sys
@@ -8,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.slow
+from pystrat import engine
+from tests.support import monte_carlo as mc
 
 TESTS = """
 import contextlib, subprocess, sys
@@ -50,6 +52,7 @@ def run(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "wanted"),
     [
@@ -65,8 +68,13 @@ def test_the_command_line_picks_the_tests(run, words, wanted):
     assert set(re.findall(r"::test_(\w+)", run("--collect-only", *words))) == wanted
 
 
+@pytest.mark.slow
 def test_an_unmarked_test_that_samples_or_compiles_is_told_to_mark_itself(run):
     printed = run()
     told = re.findall(r"^test_(\w+) (\w+) .*Mark it with @pytest\.mark\.slow", printed, re.MULTILINE)
     assert dict(told) == {"samples": "samples", "compiles": "compiles", "child": "samples"}
     assert "2 failed, 1 passed, 2 deselected" in printed and "1 error" in printed
+
+
+def test_a_quick_test_that_gives_no_seed_gets_the_same_one_each_time():
+    assert engine.choose_seed(None) == random.Random(mc.SEED).randrange(2**31)

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import os
+import random
 import re
 import tempfile
 from pathlib import Path
@@ -64,7 +65,7 @@ def pytest_terminal_summary(terminalreporter, config):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """Give a quick test, and the fixtures that it sets up, the guard and the empty cache of a fresh clone."""
+    """Give a quick test, and the fixtures that it sets up, the guard, an empty cache and a fixed default seed."""
     if _is_slow(item):
         return (yield)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
@@ -73,6 +74,7 @@ def pytest_runtest_protocol(item):
         patch.setenv("PYTHONPATH", str(Path(guard.__file__).parent), prepend=os.pathsep)
         patch.setenv("PYSTRAT_CACHE", folder)
         patch.setenv("PYSTRAT_ENGINE", "stanli")
+        patch.setattr("secrets.randbelow", random.Random(monte_carlo.SEED).randrange)
         item.stash[_RECORD] = record
         return (yield)
 
