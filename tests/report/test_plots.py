@@ -59,6 +59,13 @@ def test_any_quantity_is_plotted_at_any_levels_for_any_ages(cli):
     np.testing.assert_allclose(pd.read_csv(io.StringIO(out))[ends], pd.concat(wanted)[ends], rtol=1e-5)
 
 
+def test_the_ages_share_a_panel_where_there_would_be_too_many(cli):
+    table = pd.read_csv(io.StringIO(cli("plot", FIT, "compartments")[1]))
+    wanted = ps.summarise(ps.load(FIT).compartments())
+    shown = table.groupby(["panel", "series"])["value"].sum().to_dict()
+    assert shown == pytest.approx(wanted.groupby(["compartment", "age"])["median"].sum().to_dict(), rel=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["seirs", "schools", "seird", "nowcast", "scenario", "immunity", "asilv"])
 def test_every_quantity_of_every_kind_of_result_is_plotted(kind, real_data, cli, opened_once):
     path = real_data.parent / "released" / "c9b45cc" / f"{kind}.nc"

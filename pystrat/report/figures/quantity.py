@@ -1,5 +1,6 @@
 """A plain plot of any quantity of a result, for those that have no plot of their own."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from pystrat.charts.colours import INK, MUTED, age_colour
 from pystrat.core.summaries import interval
 
 DERIVED = ("contributions", "force_of_infection", "compartments")  # What a compartment model does not store
+_MOST_PANELS = 12  # Beyond that, the ages share a panel.
 _TITLES = {
     "rt": "Reproduction number Rt",
     "ascertainment": "Infections per reported case",
@@ -62,18 +64,25 @@ def chart(result: Any, name: str, levels: Sequence[float]) -> Chart:
     along = (timed or axes or [""])[-1]
     apart = [dim for dim in axes if dim != along]
     ticks = [] if timed else [str(label) for label in ends[along].values] if along else [name]
-    panels = []
-    for labels in itertools.product(*(ends[dim].values for dim in apart)):
+    cells = list(itertools.product(*(ends[dim].values for dim in apart)))
+    shared = bool(timed) and len(apart) > 1 and len(cells) > _MOST_PANELS
+    panels: dict[str, Panel] = {}
+    for labels in cells:
         cell = dict(zip(apart, labels, strict=True))
         band = next((str(label) for dim, label in cell.items() if dim.endswith("age")), "")
         layers = _layers(ends.sel(cell), age_colour(band) if band else INK)
+        if shared:
+            layers = [dataclasses.replace(layer, label=band, age=band) for layer in layers]
+            labels, band = tuple(label for label in labels if label != band), ""
         layers += [Layer("rule", y=1, colour=MUTED, dashed=True)] * (name == "rt")
         title = ", ".join(age_title(band) if label == band else str(label) for label in labels)
-        panels.append(Panel(layers, title, x_label="" if timed else along, ticks=ticks, age=band))
+        empty = Panel([], title, x_label="" if timed else along, ticks=ticks, age=band)
+        panels.setdefault(title, empty).layers.extend(layers)
     label = _TITLES.get(name, name.replace("_", " ").capitalize())
     shown = " and ".join(f"{100 * level:g}%" for level in sorted(levels))
     return Chart(
-        panels,
+        list(panels.values()),
+        legend="Ages" * shared,
         columns=max(3, round(len(panels) ** 0.5)),
         y_label=f"{label}, with {shown} interval{'s' * (len(levels) > 1)}",
     )

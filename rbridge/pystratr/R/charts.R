@@ -154,7 +154,7 @@ draw_chart <- function(chart) {
 chart_frame <- function(chart) {
   each <- function(name) vapply(chart$panels, function(panel) panel[[name]], "")
   label <- function(name) {
-    paste(strwrap(paste(setdiff(c(chart[[name]], each(name)), ""), collapse = "; "), 60), collapse = "\n")
+    paste(strwrap(paste(setdiff(c(chart[[name]], each(name)), ""), collapse = "; "), 70), collapse = "\n")
   }
   first <- chart$panels[[1]]
   titles <- stats::setNames(each("title"), seq_along(chart$panels))

@@ -36,7 +36,7 @@ list_plots <- function(x) {
 #' @rdname plot_result
 #' @export
 plot.pystrat_fit <- function(x, quantity = NULL, level = 0.95, ..., name = quantity) {
-  plot_result(x, name, level = level, ...)
+  plot_result(x, name, level = level, quantity = if (!missing(name)) quantity, ...)
 }
 
 #' @rdname plot_result

@@ -15,8 +15,11 @@ test_that("a plot has a band for each level", {
 })
 
 test_that("many panels still have dates", {
-  built <- ggplot2::ggplot_build(plot(small_fit(), "compartments"))
-  expect_gt(nrow(built$layout$layout), 20)
+  path <- tempfile(fileext = ".json")
+  run_pystrat("plot", list(x = small_fit(), name = "rt"), list(output = path))
+  chart <- jsonlite::read_json(path)
+  chart$panels <- rep(chart$panels, 21)
+  built <- ggplot2::ggplot_build(draw_chart(chart))
   expect_match(stats::na.omit(built$layout$panel_params[[1]]$x$get_labels()), "202[01]$")
 })
 
