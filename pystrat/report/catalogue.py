@@ -1,7 +1,7 @@
 """The plots that each kind of result has, by name."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -37,6 +37,13 @@ def names(kind: str) -> list[str]:
     return [*listed.split(), *["diagram"] * (listed == _FIT)]
 
 
+def refuse_others(name: str, options: Iterable[str], taken: Container[str] = ()) -> None:
+    """Refuse a keyword that a plot does not take, by the flag that stands for it."""
+    for option in (option for option in options if option not in taken):
+        flag = {"name": "quantity", "share": "counts"}.get(option, option)
+        raise InputError(f"--{flag} is no option of {name}. Leave it out.")
+
+
 def chart(kind: str, result: Any, name: str | None, options: Mapping[str, Any]) -> Chart:
     """Describe one plot of a result; ``options`` are its function's further arguments."""
     if (name := name or names(kind)[0]) not in names(kind):
@@ -45,9 +52,7 @@ def chart(kind: str, result: Any, name: str | None, options: Mapping[str, Any]) 
         return diagram.chart(result._epidemic.model)
     describe = described(getattr(import_module(f"pystrat.report.{_PLOTS[kind][0]}"), name))
     first, *further = (taken := inspect.signature(describe).parameters)
-    for option in options:
-        if option not in further:
-            raise unknown(f"option of {name}", option, further or ["(it has none)"])
+    refuse_others(name, options, further)
     given = (_GIVEN[name](result) if name in _GIVEN else {first: result}) | dict(options)
     if missing := [one for one in further if one not in given and taken[one].default is taken[one].empty]:
         raise InputError(f"the plot {name} needs a {missing[0]}. Add --{missing[0]}.")

@@ -11,7 +11,7 @@ from pystrat.cli import advice
 from pystrat.cli.main import build
 from pystrat.core import options
 from pystrat.inference.diagnostics import Diagnostics
-from tests.cli.test_options import flags, taken
+from tests.cli.test_options import SAVED, flags, taken
 from tests.support import epidemics, messages
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystrat.DataWarning")
@@ -91,6 +91,13 @@ def test_a_flag_of_another_command_comes_with_that_commands_name(cli, tmp_path):
     err = cli("relative-risk", tmp_path / "people.csv", "--early", "2020-W10", "--late", "2020-W11")[2]
     assert err.endswith("Give --kind to `pystrat read`, not here.\n")
     assert "not here" not in cli("read", tmp_path / "people.csv", "--kind", "counts")[2]
+
+
+def test_a_refused_option_is_called_by_its_flag(cli, tmp_path):
+    assert "--counts is no option of rt" in cli("plot", SAVED, "rt", "--counts")[2]
+    assert "--quantity is no option of rt" in cli("plot", SAVED, "rt", "--quantity", "naive")[2]
+    (path := tmp_path / "contacts.csv").write_text("age,0-14,15+\n0-14,5,4\n15+,1,8\n")
+    assert "--total does not apply" in cli("read", path, "--kind", "contacts", "--total", "sex=none")[2]
 
 
 def test_following_an_errors_note_settles_it_in_python(tmp_path):

@@ -75,8 +75,7 @@ def _chart(kind: str, result: Any, name: str | None, levels: list[float], option
         with_data = "fit_to_data" if "fit_to_data" in named else named[0]
         return catalogue.chart(kind, result, with_data, options | {"stream": name})
     if name in others:
-        for option in options:
-            raise unknown(f"option of {name}", option, ["level", "age"])
+        catalogue.refuse_others(name, options)
         return quantity.chart(result, name, levels or [0.95])
     if len(levels) > 1:
         raise InputError(f"the plot {name} shows one interval. Give --level once.")

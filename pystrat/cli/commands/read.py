@@ -9,6 +9,7 @@ from typer import Argument, Option
 from pystrat.cli.options import Ages, flag, parse_ages
 from pystrat.cli.reading import with_flags
 from pystrat.core.errors import InputError
+from pystrat.core.options import OPTIONS
 from pystrat.io.source import overlay, recipe_options
 from pystrat.io.source import save_recipe as save
 
@@ -56,7 +57,8 @@ def command(
     array, notes, kind = read_any(files, kind, options)
     reader: Any = {"counts": read_counts, "population": read_population, "contacts": read_contacts}[kind]
     for name in options.keys() - signature(reader).parameters.keys():
-        raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out, or see --kind.")
+        given = OPTIONS[name].all_flags[0] if name in OPTIONS else f"--{name}"
+        raise InputError(f"{given} does not apply to {kind}. Leave it out, or see --kind.")
     if save_recipe:
         save(save_recipe, section or ("cases" if kind == "counts" else kind), stated)
     if explain:
