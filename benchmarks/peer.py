@@ -21,12 +21,12 @@ from commands import ROOT, german_fit, measured
 
 import pystrat as ps
 from pystrat.inference import diagnostics
+from pystrat.inference.layout import places
 from pystrat.models.compartmental import sampling
 from pystrat.reproduce import germany
 
 WARMUP = 150
-SIZES = {"shared_step_sd": "shared_step", "age_step_sd": "age_step", "drift_weeks": "drift_weeks"}
-SIZES |= {"usual_scaling": "usual_scaling", "reporting_sd": "reporting"}
+SIZES = ("shared_step_sd", "age_step_sd", "drift_weeks", "usual_scaling", "reporting_sd")
 
 
 def epidemic(d: dict[str, Any], start: Any, scaling: Any, imported: Any) -> Any:
@@ -71,13 +71,19 @@ def drift(d: dict[str, Any], size: dict[str, Any], level: Any, jump_variance: An
     from jax.scipy.stats import norm
 
     rate, slope_variance = np.sqrt(3) / size["drift_weeks"], size["shared_step_sd"] ** 2
-    move = jnp.exp(-rate) * jnp.array([[1 + rate, 1], [-(rate**2), 1 - rate]])
-    settled = slope_variance * jnp.diag(jnp.array([1 / rate**2, 1]))
-    fresh, departure = settled - move @ settled @ move.T, level - jnp.log(size["usual_scaling"])
+    transition = jnp.exp(-rate) * jnp.array([[1 + rate, 1], [-(rate**2), 1 - rate]])
+    stationary = slope_variance * jnp.diag(jnp.array([1 / rate**2, 1]))
+    process, departure = (
+        stationary - transition @ stationary @ transition.T,
+        level - jnp.log(size["usual_scaling"]),
+    )
 
     def week(state: Any, given: Any) -> Any:
         (slope, unknown), (before, now, jump) = state, given
-        mean, spread = move @ jnp.array([before, slope]), unknown * jnp.outer(move[:, 1], move[:, 1]) + fresh
+        mean, spread = (
+            transition @ jnp.array([before, slope]),
+            unknown * jnp.outer(transition[:, 1], transition[:, 1]) + process,
+        )
         gain = spread[0, 1] / (variance := spread[0, 0] + jump)
         state = mean[1] + gain * (now - mean[0]), spread[1, 1] - gain * spread[0, 1]
         return state, norm.logpdf(now, mean[0], jnp.sqrt(variance))
@@ -100,23 +106,23 @@ def model(d: dict[str, Any]) -> None:
         return numpyro.sample(name, dist.Normal().expand(shape))
 
     def rare(name: str) -> Any:
-        median, sd = d[f"{name}_prior"]
+        median, sd = d[f"{name}_sd_prior"]
         return 1 / (jnp.exp(-2 * sd * score(f"{name}_score", weeks)) / median**2 + d["largest_sd"] ** -2)
 
     ages, weeks = d["A"], d["W"]
     size = {
-        name: numpyro.sample(name, dist.LogNormal(np.log(d[f"{key}_prior"][0]), d[f"{key}_prior"][1]))
-        for name, key in SIZES.items()
+        name: numpyro.sample(name, dist.LogNormal(np.log(d[f"{name}_prior"][0]), d[f"{name}_prior"][1]))
+        for name in SIZES
     }
     noise = numpyro.sample(
         "overdispersion",
         dist.LogNormal(np.log(d["overdispersion_prior"][0, 0]), d["overdispersion_prior"][0, 1]),
     )
     below, cut_off = (
-        ndtr(d["ratio_factor"] @ score("ratio_score", ages, d["P"])),
-        ndtr(-d["ratio_centre"] / d["ratio_sd"]),
+        ndtr(d["underreporting_factor"] @ score("ratio_score", ages, d["P"])),
+        ndtr(-d["underreporting_centre"] / d["underreporting_sd"]),
     )
-    log_ratio = d["ratio_centre"] + d["ratio_sd"] * ndtri(cut_off + below * (1 - cut_off))
+    log_ratio = d["underreporting_centre"] + d["underreporting_sd"] * ndtri(cut_off + below * (1 - cut_off))
     ratio = jnp.exp(log_ratio @ d["ramp"]).T
 
     log_scaling = numpyro.sample(
@@ -132,8 +138,8 @@ def model(d: dict[str, Any]) -> None:
     )
     chance = (
         jnp.zeros(weeks * ages)
-        .at[d["chance_cell"] - 1]
-        .set(d["chance_sd"] * (score("chance_score", d["C"]) - d["chance_sd"] / 2))
+        .at[np.flatnonzero(np.diff(d["design_row_start"]))]
+        .set(d["coefficient_mean"] + d["coefficient_sd"] * score("chance_score", d["C"]))
     )
 
     seed = d["seed_cases"] * ratio[0] * jnp.exp(d["seed_sd"] * score("seed_score"))
@@ -167,10 +173,15 @@ def chain(
 def starts(data: dict[str, Any]) -> list[dict[str, Any]]:
     """Take two draws of pystrat's sampler."""
     values = sampling.run_chains("drifting", data, ps.Sampler(chains=2, draws=2, progress=False), 1).variables
-    same = [*SIZES, "ratio_score", "jump_score", "outlier_score", "chance_score", "log_reporting_effect"]
-    named = {name: values[name] for name in same} | {"log_scaling": values["log_scaling"].swapaxes(2, 3)}
-    named |= {"overdispersion": values["overdispersion"][..., 0]}
-    named |= {"seed_score": values["single_score"][..., 5], "import_score": values["single_score"][..., 6]}
+    z, named = values["z"], {name: values[name] for name in (*SIZES, "log_reporting_effect", "seed_score")}
+    scores = {"jump_score": "jump_sd", "outlier_score": "outlier_sd", "chance_score": "coefficient"}
+    named |= {theirs: z[..., places(data, ours)] for theirs, ours in scores.items()}
+    named |= {
+        "ratio_score": z[..., places(data, "underreporting")].reshape(2, 2, -1, data["A"]).swapaxes(2, 3),
+        "import_score": z[..., places(data, "importation")[0]],
+        "log_scaling": values["log_drift"].swapaxes(2, 3),
+        "overdispersion": values["overdispersion"][..., 0],
+    }
     return [{name: draws[chain, -1] for name, draws in named.items()} for chain in range(2)]
 
 
@@ -178,7 +189,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--times", type=float, default=10)
     options, study = parser.parse_args(), germany.study()
-    data = sampling.PROGRAMS["drifting"].data(*ps.SEIRS("DE", "DE", ascertainment="rodiah")._prepare(**study))
+    prepared, observed = ps.SEIRS("DE", "DE", ascertainment="rodiah")._prepare(**study)
+    data = prepared.program.preconditioned(prepared, observed)[1]
     points = starts(data)
     with tempfile.TemporaryDirectory() as name:
         ours = measured([*german_fit(), "--seed", "1"], ROOT, Path(name))["seconds"]

@@ -41,7 +41,7 @@ def show(title: str, runs: dict[str, list[dict[str, float]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="7795f64")
+    parser.add_argument("--commit", default="c9b45cc")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--no-demo", action="store_true")
     options = parser.parse_args()

@@ -24,10 +24,9 @@ def write(name: str, data: xr.Dataset) -> None:
 
 def main(path: str) -> None:
     fit = ps.load(path)
-    constant = fit.groups["constant_data"]
     truth = fit.posterior.isel(chain=[0], draw=[0])
     truth["overdispersion"][:] = NOISE
-    cases = observation.predict(constant, truth, np.random.default_rng(1))["cases"]
+    cases = observation.predict(fit._epidemic, truth, np.random.default_rng(1))["cases"]
     write("cases.csv", cases.to_dataset(name="count"))
     write("truth_weekly.csv", truth[["scaling", "infections", "rt"]])
     write("truth_ratios.csv", truth[["ascertainment"]])

@@ -4,10 +4,10 @@
 // that come a fortnight late leave a gap for a fortnight. So the gap is an Ornstein-Uhlenbeck process
 // that starts at zero, and each observation counts only for what the one before did not predict.
 functions {
-  #include functions/asilv.stan
+  #include model/asilv.stan
 }
 data {
-  #include blocks/asilv_data.stan
+  #include data/asilv.stan
   int<lower=2> N;                           // observations
   int<lower=1, upper=T + 1> baseline;       // the time from which cases are counted
   array[N] int<lower=1, upper=T + 1> at;

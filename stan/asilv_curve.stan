@@ -1,9 +1,9 @@
 // The ASILV curves (Mairanowski and Below 2021) for given values of lambda.
 functions {
-  #include functions/asilv.stan
+  #include model/asilv.stan
 }
 data {
-  #include blocks/asilv_data.stan
+  #include data/asilv.stan
 }
 parameters {
   array[A] vector[P] decay;

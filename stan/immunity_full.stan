@@ -6,10 +6,10 @@
 //   recent     I   VI   IVI   VVI   VIVI   IVVI   IVIVI    recently infected, and fully protected
 //   eligible   Y   VY   IVY   VVY   VIVY   IVVY   IVIVY    can be infected or vaccinated again
 functions {
-  #include functions/immunity_chance.stan
+  #include model/immunity_chance.stan
 }
 data {
-  #include blocks/immunity_data.stan
+  #include data/immunity.stan
   real<lower=1> eligible_days;                     // tau
   real<lower=0, upper=1> reinfection_protection;   // r
 }
@@ -20,7 +20,7 @@ transformed data {
   array[3] int eligible_after_dose = {3, 5, 7};    // Y -> IV, VY -> VIV, IVY -> IVIV
 }
 parameters {
-  #include blocks/immunity_draw.stan
+  #include data/immunity_draw.stan
 }
 generated quantities {
   array[C] vector[K] end;

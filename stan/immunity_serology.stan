@@ -4,7 +4,7 @@
 // only: its infection ratio and its dose ratio. An immunity model has been run on a grid of the two, and
 // this program interpolates between those runs instead of repeating two years of days at each gradient.
 functions {
-  #include functions/serology.stan
+  #include model/serology.stan
 
   /** Weights that interpolate linearly between the points of a rising grid, and are flat beyond it. */
   vector grid_weights(real x, data vector grid) {

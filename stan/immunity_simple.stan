@@ -1,14 +1,14 @@
 // The simple model of Maier et al. (2022), Eqs. 1 to 5: who has met neither virus nor vaccine?
 functions {
-  #include functions/immunity_chance.stan
+  #include model/immunity_chance.stan
 }
 data {
-  #include blocks/immunity_data.stan
+  #include data/immunity.stan
   real<lower=1> eligible_days;                     // tau
   real<lower=0, upper=1> reinfection_protection;   // r
 }
 parameters {
-  #include blocks/immunity_draw.stan
+  #include data/immunity_draw.stan
 }
 generated quantities {
   array[C] vector[K] end;

@@ -1,10 +1,10 @@
 // The waning model of Maier et al. (2022), Appendix C. After S come five chains of stages, in the order
 // I (infected), V (vaccinated), Y (vaccinated, then infected), B (boosted), U (boosted, then infected).
 functions {
-  #include functions/immunity_chance.stan
+  #include model/immunity_chance.stan
 }
 data {
-  #include blocks/immunity_data.stan
+  #include data/immunity.stan
   array[3] int first;                       // the compartments of the unvaccinated, vaccinated, boosted
   array[3] int last;
   array[3] int after_infection;             // the first stages of I, Y and U
@@ -14,7 +14,7 @@ data {
   vector<lower=0, upper=1>[C] waning;       // daily rate into the next stage; 0 at the end of a chain
 }
 parameters {
-  #include blocks/immunity_draw.stan
+  #include data/immunity_draw.stan
 }
 generated quantities {
   array[C] vector[K] end;

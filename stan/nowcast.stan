@@ -12,46 +12,50 @@ functions {
   }
 }
 data {
-  int<lower=1> A, W, D;                      // ages, weeks, and delays after the first report
-  array[D] matrix[A, W] so_far, added;       // before each delay, and with it
-  array[D] matrix[A, W] seen;                // 1 where both are known
-  array[D] matrix[A, W] shortfall;
-  vector[D] usual_share;                     // the typical size of an addition, relative to the count so far
+  int<lower=1> A, W, L;                      // ages, weeks, and delays after the first report
+  array[L] matrix[A, W] so_far, added;       // before each delay, and with it
+  array[L] matrix[A, W] seen;                // 1 where both are known
+  array[L] matrix[A, W] shortfall;
+  vector[L] usual_share;                     // the typical size of an addition, relative to the count so far
   row_vector[W] weight;                      // in the likelihood
-  array[D] row_vector[W] ordinary;           // in the shares; small where a week's late reports were an outlier
+  array[L] row_vector[W] ordinary;           // in the shares; small where a week's late reports were an outlier
   matrix[W, W + 1] discount;                 // each week's weight in the slow share of each later week
-  array[D] row_vector[W + 1] widening;       // a factor on the variances, while few weeks have been seen
+  array[L] row_vector[W + 1] widening;       // a factor on the variances, while few weeks have been seen
 
   int<lower=1> N;                            // incomplete weeks: the last ones
   matrix[A, N] latest;
-  array[D] matrix[A, N] awaited;             // 1 where this delay is yet to come
+  array[L] matrix[A, N] awaited;             // 1 where this delay is yet to come
   int<lower=1> paths;                        // completions for each draw
 
-  vector[8 + D] prior_mean, prior_sd;        // of the parameters below, each on the whole real line
-  vector[8 + D] shift;                       // for the sampler's speed only
-  matrix[8 + D, 8 + D] loading;
+
+  // Python lays the parameters out in one vector, and at_x says where x lies. The sd of each delay's share comes last.
+  int<lower=1> D;
+  int at_memory, at_recency, at_age_weight, at_lateness, at_count_unit, at_churn, at_tail_weight, at_correlation;
+  vector[D] prior_mean, prior_sd;            // of the parameters below, each on the whole real line
+  vector[D] shift;                           // for the sampler's speed only
+  matrix[D, D] loading;
 }
 transformed data {
   row_vector[A] all_ages = rep_row_vector(1, A);
 }
 parameters {
-  vector[8 + D] free;
+  vector[D] free;
 }
 transformed parameters {
-  vector[8 + D] score = shift + loading * free, raw = prior_mean + prior_sd .* score;
-  real memory = inv_logit(raw[1]);           // by which the quick estimate of a share discounts each week
-  real recency = inv_logit(raw[2]);          // its weight beside the slow one
-  real age_weight = inv_logit(raw[3]);       // of each age's own difference from all
-  real lateness = inv_logit(raw[4]);         // the part of a large count's shortfall that is taken as late
-  real count_unit = 0.5 + exp(raw[5]);       // variance over mean; above 1 where counts are scaled up from a sample
-  real churn = exp(raw[6]);                  // reports that come and go, relative to the count
-  real tail_weight = 2 + exp(raw[7]);        // Student's degrees of freedom
-  real correlation = inv_logit(raw[8]);      // between the ages' relative errors
-  vector[D] share_sd = usual_share .* exp(raw[9:(8 + D)]);
+  vector[D] score = shift + loading * free, z = prior_mean + prior_sd .* score;
+  real memory = inv_logit(z[at_memory]);             // by which the quick estimate of a share discounts each week
+  real recency = inv_logit(z[at_recency]);           // its weight beside the slow one
+  real age_weight = inv_logit(z[at_age_weight]);     // of each age's own difference from all
+  real lateness = inv_logit(z[at_lateness]);         // the part of a large count's shortfall that is taken as late
+  real count_unit = 0.5 + exp(z[at_count_unit]);     // variance over mean; above 1 where counts are scaled up from a sample
+  real churn = exp(z[at_churn]);                     // reports that come and go, relative to the count
+  real tail_weight = 2 + exp(z[at_tail_weight]);     // Student's degrees of freedom
+  real correlation = inv_logit(z[at_correlation]);   // between the ages' relative errors
+  vector[L] share_sd = usual_share .* exp(tail(z, L));
 
-  matrix[A, D] late_share;                   // as it stands now
+  matrix[A, L] late_share;                   // as it stands now
   real log_likelihood = 0;
-  for (d in 1:D) {
+  for (d in 1:L) {
     row_vector[W] faded = exp(log(memory) * linspaced_row_vector(W, 1, W));
     matrix[A, W] size = base(so_far[d], shortfall[d], lateness, count_unit), known = seen[d] .* size;
 
@@ -85,7 +89,7 @@ generated quantities {
   array[paths] matrix[A, N] completed;
   for (path in 1:paths) for (n in 1:N) {
     vector[A] count = latest[:, n];
-    for (d in 1:D) {
+    for (d in 1:L) {
       if (sum(awaited[d, :, n]) > 0) {
         vector[A] size = base(to_matrix(count), to_matrix(shortfall[d, :, W - N + n]), lateness, count_unit)[:, 1], noise;
         for (a in 1:A) size[a] = fmax(size[a], 0.1);

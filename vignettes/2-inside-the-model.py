@@ -88,7 +88,7 @@ print(f"{fit.diagnostics().leapfrogs:.0f} leapfrog steps a draw")
 # %% [markdown]
 # Each week's step is as uncertain on the right as on the left. Yet on the left the errors cancel: of all the
 # combinations, only a thin ridge fits the counts, and a sampler that moves the steps themselves crawls along it.
-# pystrat [places each step where the counts want it](../docs/inference.md), and samples only the noise that remains.
+# pystrat [places each step where the counts want it](../docs/reparameterisation.md), and samples only the rest.
 # That is why a draw takes so few leapfrog steps.
 #
 # ## Exercises

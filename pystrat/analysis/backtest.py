@@ -245,7 +245,7 @@ def backtest(
     settings = dict(forecast or {})
     week_start, own_seed = settings.pop("week_start", None), settings.pop("seed", None)
     stated = settings.pop("method", None) or (None if model else "statistical")
-    method = forecasting.chosen(stated, settings, read is None or read.transmission == "drifting")
+    method = forecasting.chosen(stated, settings, read.program.default_forecast if read else "pooled")
     if model is None and method != "statistical":
         raise InputError(
             f"the method {method} needs a compartment model. Give one, or use the method statistical."

@@ -15,38 +15,33 @@ from pystrat.analysis.batch import fit_many
 from pystrat.core.errors import InputError, muted, unknown
 from pystrat.core.files import PathLike
 from pystrat.engine import Sampler
-from pystrat.models.compartmental.dynamics import accuracy
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
-from pystrat.models.compartmental.dynamics.running import Paths
 from pystrat.models.compartmental.fit import Fit
 from pystrat.models.compartmental.fitting import fit_prepared
 from pystrat.models.compartmental.model import Model
-from pystrat.models.compartmental.observations import observation, streams
-from pystrat.models.compartmental.sampling import PROGRAMS
+from pystrat.models.compartmental.observations import observation
 from pystrat.models.compartmental.seirs import SEIRS
 
 _TRIES = 50
 
 
-def _simulate(constant: xr.Dataset, template: xr.Dataset, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+def _simulate(epidemic: Epidemic, template: xr.Dataset, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
     """Draw a truth from the prior, and observations from it with the template's gaps.
 
     Observations that no fit would accept are drawn again. Since that choice looks at the observations alone,
     the ranks stay uniform.
     """
     random = np.random.default_rng([seed, 4])
-    epidemic, lead = Epidemic(constant), streams.names(constant)[0]
+    lead = epidemic.streams[0]
     for _ in range(_TRIES):
-        truth = PROGRAMS[constant.attrs["transmission"]].draw_prior(epidemic, 1, random)
-        truth = observation.derive(
-            epidemic, truth, accuracy.enough_steps(epidemic, Paths.of(epidemic, truth))
-        )
+        truth = epidemic.program.draw_prior(epidemic, 1, random)
+        truth = observation.run(epidemic, truth)
         expected = truth[f"expected_{lead}"].values
         if not (np.isfinite(expected).all() and 0 <= expected.min() <= expected.max() < 1e12):
             continue
-        drawn = observation.predict(constant, truth, random).squeeze(["chain", "draw"], drop=True)
+        drawn = observation.predict(epidemic, truth, random).squeeze(["chain", "draw"], drop=True)
         observed = xr.Dataset({name: drawn[name].where(template[name].notnull()) for name in drawn})
-        if observed[lead].sum() > 0 and not (observed[lead] > 0.5 * constant["population"]).any():
+        if observed[lead].sum() > 0 and not (observed[lead] > 0.5 * epidemic.people).any():
             return truth.squeeze(["chain", "draw"], drop=True), observed
     raise InputError(
         f"the prior gave no usable epidemic in {_TRIES} tries. Use fewer weeks or tighter priors."
@@ -54,7 +49,7 @@ def _simulate(constant: xr.Dataset, template: xr.Dataset, seed: int) -> tuple[xr
 
 
 def _one_epidemic(
-    constant: xr.Dataset,
+    epidemic: Epidemic,
     template: xr.Dataset,
     quantities: Sequence[str],
     sampler: Sampler,
@@ -63,9 +58,9 @@ def _one_epidemic(
     seed: int,
 ) -> pd.DataFrame:
     """Simulate one epidemic, fit it, and rank each true value among its draws."""
-    truth, observed = _simulate(constant, template, seed)
+    truth, observed = _simulate(epidemic, template, seed)
     with muted():
-        fit = Fit(*fit_prepared(constant, observed, "nuts", sampler, seed, engine))
+        fit = Fit(*fit_prepared(epidemic, observed, "nuts", sampler, seed, engine))
     checks = fit.diagnostics()
     assert checks is not None
     rows = []
@@ -125,9 +120,9 @@ def simulation_based_calibration(
         raise InputError("calibration: ask for at least one epidemic, and a level between 0 and 1.")
     sampler = sampler or Sampler(chains=2, warmup=200, draws=400)
     quiet = dataclasses.replace(sampler, progress=False, cores=sampler.cores or 1)
-    constant, template = model._prepare(cases, **data)
+    epidemic, template = model._prepare(cases, **data)
     job = functools.partial(
-        _one_epidemic, constant.assign_attrs(fixed_inputs=1), template, list(quantities), quiet, engine
+        _one_epidemic, epidemic.replace(fixed_inputs=True), template, list(quantities), quiet, engine
     )
     jobs = {f"epidemic-{number}": job for number in range(1, epidemics + 1)}
     runs = fit_many(jobs, folder, executor=executor, workers=workers, seed=seed, progress=sampler.progress)

@@ -15,6 +15,7 @@ from pystrat.compartments.files import read_model
 from pystrat.core.errors import InputError
 from pystrat.core.files import csv_text, write_csv
 from pystrat.models.compartmental.inputs.tables import assigned
+from pystrat.models.compartmental.program import Program
 
 
 def _streams(request: FitRequest, by: str) -> list[regions.Stream]:
@@ -22,7 +23,7 @@ def _streams(request: FitRequest, by: str) -> list[regions.Stream]:
     model, ages = read_model(request.settings["disease"]), request.options.get("ages")
     sources = assigned(model, list(request.cases), request.streams)
     observed = [name for name in sources if name in model.observations]
-    constant = (request.settings.get("transmission") or model.transmission) == "constant"
+    program = Program.named(request.settings.get("transmission") or model.transmission)
     streams = [
         regions.Stream(
             name,
@@ -30,11 +31,13 @@ def _streams(request: FitRequest, by: str) -> list[regions.Stream]:
             by,
             ages=ages if name == observed[0] or (name in observed and ages == [0]) else None,
             stock=name in observed and bool(model.observations[name].stocks),
-            days=name in observed and constant,
+            days=name in observed and program.fits_days,
             doses=name not in observed,
         )
         for name, source in sources.items()
     ]
+    start = streams[0].own_week_start
+    streams[1:] = [dataclasses.replace(one, week_start=None if one.doses else start) for one in streams[1:]]
     if all(stream.daily for stream in streams if stream.days):
         return streams
     return [dataclasses.replace(stream, days=False) if stream.daily else stream for stream in streams]

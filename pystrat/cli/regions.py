@@ -102,6 +102,9 @@ class Stream:
     stock: bool
     days: bool
     doses: bool
+    week_start: str | None = (
+        None  # Of the weeks to which its days are summed, if another stream decides that.
+    )
 
     def _read(self, daily: bool) -> tuple[Regions, Mapping[str, Any]]:
         """Take the regions from a column or, if several files have none, from the files' names."""
@@ -120,11 +123,12 @@ class Stream:
 
     @cached_property
     def _whole(self) -> _Whole:
+        by_day = self.days or self.stock or self.week_start == "sunday"
         with _collected() as caught:
             try:
-                found = self._read(self.days or self.stock)
+                found = self._read(by_day)
             except InputError:  # Either the table is weekly, or it is at fault and will be refused again.
-                if not (self.days or self.stock):
+                if not by_day:
                     raise
                 caught.clear()
                 found = self._read(False)
@@ -142,10 +146,17 @@ class Stream:
         """Whether the counts are taken by day."""
         return self.days and "date" in self._whole.regions[self.labels[0]].dims
 
+    @property
+    def own_week_start(self) -> str:
+        """The day on which the weeks of these files start."""
+        return str(self._whole.regions[self.labels[0]].attrs.get("week_start", "monday"))
+
     def _table(self, source: Any) -> xr.DataArray:
         if self.daily or self.stock:
-            return tables.read_stream(source, self.name, self.ages, stock=self.stock, daily=self.daily)
-        return tables.read_whole(source, self.name, self.ages)
+            return tables.read_stream(
+                source, self.name, self.ages, stock=self.stock, daily=self.daily, week_start=self.week_start
+            )
+        return tables.read_whole(source, self.name, self.ages, self.week_start)
 
     def counts(self, label: str, needed: Sequence[Any]) -> xr.DataArray:
         """Read a region as its own fit would. The result is a source that needs no file.

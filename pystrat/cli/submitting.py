@@ -47,7 +47,7 @@ def _refuse(path: Path, names: Iterable[str], reason: str) -> None:
 
 
 def _of_fit(fit: Fit, settings: dict[str, Any], seed: int | None) -> Forecaster:
-    times, start = fit.rt()[fit.rt().dims[-1]], fit._constant.attrs["week_start"]
+    times, start = fit.rt()[fit.rt().dims[-1]], fit._epidemic.week_start
     last = str(times.values[-1])
     origin = last if times.name == "week" else calendar.last_ended(calendar.first_day(last[:10]), start)
     return Forecaster(origin, start, functools.partial(fit.forecast, seed=seed, **settings))

@@ -12,28 +12,6 @@ from pystrat.engine.evaluation import evaluator
 from pystrat.engine.types import Arrays
 
 
-def places(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, slice]:
-    """Say where in a point each of a program's parameters lies, given their shapes in its order."""
-    ends = np.cumsum([0, *(int(np.prod(shape)) for shape in shapes.values())])
-    return {
-        name: slice(int(first), int(last)) for name, first, last in zip(shapes, ends, ends[1:], strict=False)
-    }
-
-
-def unpacked(point: np.ndarray, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
-    """Split a point into the parameters, which have no constraints."""
-    parts = {name: point[place].reshape(shapes[name], order="F") for name, place in places(shapes).items()}
-    return {name: part if part.ndim else float(part) for name, part in parts.items()}
-
-
-def packed(draws: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> np.ndarray:
-    """Join the parameters' draws (chain, draw, ...) into points (draw, value), as :func:`unpacked` takes them."""
-    parts = [draws[name] for name, shape in shapes.items() if np.prod(shape)]
-    return np.concatenate(
-        [part.reshape(part.shape[0] * part.shape[1], -1, order="F") for part in parts], axis=1
-    )
-
-
 class Density(contextlib.AbstractContextManager):
     """The log density on Stan's unconstrained scale.
 
@@ -53,8 +31,8 @@ class Density(contextlib.AbstractContextManager):
         return (value, gradient) if finite else (-np.inf, np.zeros(len(point)))
 
     def mode(self, start: np.ndarray, iterations: int = 1000) -> tuple[np.ndarray, Arrays]:
-        """Climb from ``start``; return the point reached and the program's variables there."""
-        return self._evaluator.climb(start, iterations)
+        """Search for the mode from ``start``; return the point reached and the program's variables there."""
+        return self._evaluator.optimise(start, iterations)
 
     def whitening(self, point: np.ndarray, leading: int) -> np.ndarray:
         """Return the matrix (all values, ``leading``) that maps standard normals to the spread near a mode.

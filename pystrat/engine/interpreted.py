@@ -137,7 +137,7 @@ class Interpreted:
             return np.nan, np.zeros(len(point))
         return value, gradient
 
-    def climb(self, start: np.ndarray, iterations: int) -> tuple[np.ndarray, Arrays]:
+    def optimise(self, start: np.ndarray, iterations: int) -> tuple[np.ndarray, Arrays]:
         """Return the point that L-BFGS reaches, and the program's variables there."""
         model = self._model
         try:

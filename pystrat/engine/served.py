@@ -64,7 +64,7 @@ class Served:
         answer = self._ask(_GRADIENT, point, 1 + self.size)
         return answer[0], answer[1:]
 
-    def climb(self, start: np.ndarray, iterations: int) -> tuple[np.ndarray, Arrays]:
+    def optimise(self, start: np.ndarray, iterations: int) -> tuple[np.ndarray, Arrays]:
         """Return the point that L-BFGS reaches, and the program's variables there."""
         point = self._ask(iterations, start, self.size).copy()
         if not np.isfinite(point).all():

@@ -114,22 +114,28 @@ class Program:
     def find(cls, program: str | Path, *, native: bool = False) -> "Program":
         """Read a bundled program by name, or any program by path.
 
-        With ``native``, ``x.native.stan`` takes the place of an included ``x.stan`` where it
-        exists, and brings any ``x.hpp`` along.
+        With ``native``, a function ``f`` loses its body wherever ``stan/adjoints/f.hpp`` defines it in C++.
         """
         if isinstance(program, str):
             return _own(program, native)
-        headers: list[Path] = []
+        source, headers = _expanded(program.read_text(encoding="utf-8"), set()), ""
+        for header in sorted((resources.STAN / "adjoints").glob("*.hpp")) if native else []:
+            definition = re.compile(rf"^(\w+ {header.stem}\([^{{]*\)) {{\n.*?^}}", re.MULTILINE | re.DOTALL)
+            source, found = definition.subn(r"\1;", source)
+            headers += f"#include adjoints/{header.name}\n" * found
+        return cls(program.stem, source, _expanded(headers, set()))
 
-        def expand(file: Path) -> str:
-            if native and file.suffix == ".stan" and (other := file.with_suffix(".native.stan")).exists():
-                headers.extend(filter(Path.exists, [file.with_suffix(".hpp")]))
-                file = other
-            text = file.read_text(encoding="utf-8")
-            return _INCLUDE.sub(lambda match: expand(resources.STAN / match[1]), text)
 
-        source = expand(program)
-        return cls(program.stem, source, "".join(map(expand, headers)))
+def _expanded(text: str, seen: set[str]) -> str:
+    """Fill in the includes, each file only once."""
+
+    def included(match: re.Match[str]) -> str:
+        if match[1] in seen:
+            return ""
+        seen.add(match[1])
+        return _expanded((resources.STAN / match[1]).read_text(encoding="utf-8"), seen)
+
+    return _INCLUDE.sub(included, text)
 
 
 @functools.cache

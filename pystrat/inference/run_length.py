@@ -11,25 +11,26 @@ from pystrat.engine.types import Arrays, Tuning
 from pystrat.inference import diagnostics
 
 KEPT = 2400  # Of all chains together. With fewer, some element would miss the check of R-hat by chance.
-# The least ESS and the largest R-hat to aim at, and what will do once twice as many draws were made as are kept.
+# Sampling stops at this effective sample size (ESS) and R-hat. Slowly mixing chains stop sooner: once they have made
+# twice as many draws as are kept, the second pair is accepted.
 _AIM, _ENOUGH = (1050, 1.009), (2 * diagnostics.ESS_LIMIT, diagnostics.RHAT_LIMIT)
 _AGREED = 1.03  # Beyond this R-hat a chain may be stuck, and a new start helps more than more draws.
 _FASTEST = 2.5  # No coordinate is moved more than so many times as fast as the rest,
 _LONGEST_STEP = 0.65  # nor further than so many of its sds in a leapfrog step.
 
 
-def tuning(run: Run, points: np.ndarray, *, hasten: bool) -> Tuning:
+def tuning(run: Run, points: np.ndarray, *, rescale: bool) -> Tuning:
     """Tune the sampler by all chains' points (chain, draw, value) so far.
 
-    With ``hasten``, the few coordinates that mix far more slowly than the rest are moved faster. Typically they
-    decide whether a week was a jump or an odd report.
+    With ``rescale``, the metric moves the few coordinates faster that mix far more slowly than the rest. Typically
+    they decide whether a week was a jump or an odd report.
     """
     centred = points - points.mean(axis=(0, 1))
     variances = (centred**2).mean(axis=(0, 1)) + 1e-12
     step, speed = float(np.median(run.stats["step_size"][:, 0])), np.ones(len(variances))
-    if hasten:
-        likeness = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / variances
-        times = (1 + likeness) / np.maximum(1 - likeness, 1e-3)
+    if rescale:
+        autocorrelation = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / variances
+        times = (1 + autocorrelation) / np.maximum(1 - autocorrelation, 1e-3)
         speed = np.clip(1.5 * times / np.median(times) - 1, 1, np.clip(_LONGEST_STEP / step, 1, _FASTEST))
     # The integrator's error grows with the fourth power of each coordinate's step.
     return Tuning(step / float(np.mean(speed**4)) ** 0.25, variances * speed**2)
@@ -65,14 +66,14 @@ def thinned(run: Run, draws: int) -> Run:
     )
 
 
-def lengthened(
+def extended(
     run: Run,
     go_on: Callable[[Run, int, bool], Run],
     mixing: Callable[[Run], tuple[float, float]],
     *,
     keep: int,
     most: int,
-    hasten: bool,
+    rescale: bool,
     may_give_up: bool,
     may_diverge: bool,
 ) -> tuple[Run, bool]:
@@ -81,21 +82,21 @@ def lengthened(
     Parameters
     ----------
     go_on, mixing
-        Give so many more draws of each chain, hastened or not; give a run's least ESS and largest R-hat.
+        Give so many more draws of each chain, rescaled or not; give a run's least ESS and largest R-hat.
     keep, most
         The draws of each chain that will be kept, and the most to make.
-    hasten
-        Whether to try hastening. A slow coordinate may also be a stiff one, which the longer steps make diverge: then
-        those draws are made again, and all later ones, without it.
+    rescale
+        Whether to try rescaling the metric. A slow coordinate may also be a stiff one, which the longer steps make
+        diverge: then those draws are made again, and all later ones, without it.
     may_give_up, may_diverge
         Whether to stop as soon as ``most`` seem too few; whether to go on after a divergence.
     """
     wanted = keep
     while may_diverge or not run.stats["diverging"].any():
         if wanted > length(run):
-            more = go_on(run, wanted - length(run), hasten)
-            if hasten and more.stats["diverging"].any():
-                hasten = False
+            more = go_on(run, wanted - length(run), rescale)
+            if rescale and more.stats["diverging"].any():
+                rescale = False
             else:
                 run = _joined(run, more)
             continue

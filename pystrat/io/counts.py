@@ -172,6 +172,8 @@ def stated_total(source: Any, counts: xr.DataArray, **options: Any) -> xr.DataAr
     """Return the weekly total that a table states, if the ``counts`` that were read from it do not sum to that."""
     if not counts.attrs.get("own_total") or isinstance(unwrap(source)[0], xr.DataArray):
         return None
+    if counts.attrs.get("week_start") == "sunday":  # Days must be summed to the same weeks.
+        options["week_start"] = "sunday"
     try:
         total = with_notes(source, {**options, "ages": [0], "total_alone": True})[0]
     except InputError:

@@ -8,7 +8,6 @@ from pystrat.charts import Chart, Layer, Panel, age_ribbons, age_title, dates, d
 from pystrat.charts.colours import ACCENT, INK, MUTED, PALE, age_colour
 from pystrat.core.errors import InputError, unknown
 from pystrat.models.compartmental.fit import Fit
-from pystrat.models.compartmental.observations import streams
 from pystrat.models.data import counts
 from pystrat.models.results.result import thin
 from pystrat.report.figures.backtest import backtest, coverage, ranks, scores
@@ -72,7 +71,7 @@ def fit_to_data(fit: Fit, stream: str | None = None) -> Chart:
     """Plot the counts of a stream, by default the first, over the posterior predictions."""
     stream = stream or fit.streams[0]
     _stream(fit, stream, fit.streams)
-    predicted, constant = fit.posterior_predictive()[stream], fit.groups["constant_data"]
+    predicted, left_out = fit.posterior_predictive()[stream], fit._epidemic.left_out
     chart, days = _by_age(predicted, _counted(fit, stream), "predicted"), dates(predicted)
     lower, upper = counts.ends(fit.groups["observed_data"], stream)
     for index, (panel, least, most) in enumerate(zip(chart.panels, lower.T, upper.T, strict=True)):
@@ -85,10 +84,9 @@ def fit_to_data(fit: Fit, stream: str | None = None) -> Chart:
                     "ranges", days[censored], None, least[censored], most[censored], width=1, label="censored"
                 )
             )
-        if stream == fit.streams[0] and "left_out" in constant:
-            left_out = constant["left_out"].values[:, index]
+        if stream == fit.streams[0] and left_out is not None:
             panel.layers.append(
-                Layer("points", days, left_out, marker="cross", colour=ACCENT, label="left out")
+                Layer("points", days, left_out[:, index], marker="cross", colour=ACCENT, label="left out")
             )
     return chart
 
@@ -183,8 +181,8 @@ def serology(fit: Fit) -> Chart:
 @drawn
 def risk(fit: Fit, stream: str) -> Chart:
     """Plot the fitted risk behind a stream such as ``deaths``, per infection of an unvaccinated person."""
-    _stream(fit, stream, [name for name in fit.streams if streams.risk_name(name) in fit.posterior])
-    layers = age_ribbons(100 * fit.posterior[streams.risk_name(stream)], f"{stream}_age")
+    _stream(fit, stream, list(fit._risks))
+    layers = age_ribbons(100 * fit.posterior[fit._risks[stream]], f"{stream}_age")
     timing = "Week of infection" if f"{stream}_delay_weeks" in fit.posterior else "Week of the count"
     label = f"{stream.capitalize()} per 100 infections"
     return Chart([Panel(layers, x_label=timing, log=True)], height=3.4, y_label=label, legend="Ages")

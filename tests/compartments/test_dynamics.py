@@ -34,16 +34,16 @@ def plain_run(fit, tmp_path):
     source = source.replace("transmission[phase_of[period]]", "rates[period, age]")
     source = source.replace("int<lower=1> phases;", "int phases; matrix[periods, groups] rates;")
     (tmp_path / "plain.stan").write_text(source)
-    weeks, size = paths.plan.shape[1:]
+    weeks, size = paths.log_scaling.shape[1:]
     data = {
         "groups": size,
         "periods": weeks,
         "period_days": 7.0,
         "population": epidemic.population,
-        "contacts": [epidemic.constant["contacts"].values] * weeks,
+        "contacts": [epidemic.saved["contacts"].values] * weeks,
         "background": paths.start[0],
         "at_risk": 1 / (7 * paths.imports[0] * epidemic.import_force + 1e-300),
-        "rates": np.exp(paths.plan[0]),
+        "rates": np.exp(paths.log_scaling[0]),
         "seed_share": np.zeros(size),
     }
     data |= dict.fromkeys(("growth", "seed_median", "unit_scaling", "phases", "lags", "ratio_periods"), 1)
@@ -56,8 +56,8 @@ def plain_run(fit, tmp_path):
         data[f"{name}_counts"] = np.full((size, weeks), -1)
         draw[f"{name}_overdispersion" + "_squared" * ("overdispersion_squared" in model.priors)] = 1.0
     for name in equations.names(epidemic.system).doses:
-        data[name] = epidemic.constant["vaccination_rate"].values
-    for name, values in epidemic.numbers.items():
+        data[name] = epidemic.saved["vaccination_rate"].values
+    for name, values in epidemic.medians.items():
         if "0+" not in model.numbers[name]:
             data[plain_stan.stan_name(name)] = data[f"{name}_median"] = values
     for name, part in model.uncertain.items():
@@ -110,14 +110,12 @@ def test_the_check_sees_too_few_steps():
     fit = diseases.one_draw("sir", 3)
     epidemic = fit._epidemic
     assert accuracy.error(epidemic, Paths.of(epidemic, fit.posterior)) < accuracy.TOLERANCE
-    epidemic.constant.attrs["steps"] = 2
+    epidemic = epidemic.replace(steps=2)
     assert accuracy.error(epidemic, Paths.of(epidemic, fit.posterior)) > accuracy.TOLERANCE
 
 
 def test_sir_has_its_known_final_size():
-    one_group = (
-        ps.Model("sir", 1e6)._prepare(epidemics.table([[10]] * 30, ages=["0+"]))[0].assign_attrs(steps=14)
-    )
+    one_group = ps.Model("sir", 1e6)._prepare(epidemics.table([[10]] * 30, ages=["0+"]))[0].written(steps=14)
     draw = epidemics.one_draw(one_group, 3 / 5, [0.01])
     left = (
         ps.Fit({"constant_data": one_group, "posterior": draw}, {})

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pystrat as ps
 from pystrat.compartments import expressions
 from pystrat.compartments.files import presets, read_model
-from pystrat.models.compartmental.inputs.settings import numbers_by_age
+from pystrat.models.compartmental.inputs.settings import medians_by_age
 from tests.support import diseases
 
 GOOD = """
@@ -140,10 +140,10 @@ def test_each_preset_says_that_nobody_is_born_or_ages(name):
 def test_the_disease_class_has_the_presets_values():
     bands = ["0-4", "5-14", "15-34", "35-59", "60-79", "80+"]
     stated, preset = (
-        numbers_by_age(read_model("rodiah", values), bands, None) for values in (vars(ps.Disease()), {})
+        medians_by_age(read_model("rodiah", values), bands, None) for values in (vars(ps.Disease()), {})
     )
-    assert set(vars(ps.Disease())) == set(preset["parameter"].values)
-    assert abs(stated["disease"] - preset["disease"]).max() < 1e-12
+    assert set(vars(ps.Disease())) == set(read_model("rodiah").numbers)
+    assert abs(stated - preset).max() < 1e-12
 
 
 TREES = st.recursive(

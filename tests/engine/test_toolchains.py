@@ -50,10 +50,20 @@ def toy(tmp_path):
     path = tmp_path / "toy.stan"
     path.write_text("""
         functions {
-        #include functions/delay.stan
+        #include model/dynamics.stan
+        }
+        transformed data {
+          // Nobody is infected, so the one measure counts the x people who start.
+          array[1] matrix[1, 1] none = {[[0]]};
+          array[1] matrix[1, 2] rate = {[[0, 0]]};
+          matrix[2, 1] zeros = [[0], [0]], spreads = [[0], [1]];
+          matrix[1, 1] one = [[1]];
         }
         parameters { real x; }
-        model { delay_events([[x, x]], [0.5, 0.5]', [1.0])[1, 2] ~ normal(3, 1); }
+        model {
+          run_epidemic([[x]], one, rep_vector(0, 0), 0, rate, {1}, none, none, {1}, {1}, {1, 1}, spreads, one, zeros,
+                       zeros, one, 1.0, 1)[1, 1] ~ normal(3, 1);
+        }
     """)
     return path
 

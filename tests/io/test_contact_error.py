@@ -8,7 +8,6 @@ import xarray as xr
 import pystrat as ps
 from pystrat.core import ages
 from pystrat.models.compartmental.dynamics import contact_error
-from pystrat.models.compartmental.inputs import contacts
 from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
 
@@ -38,8 +37,8 @@ def test_the_built_in_error_is_that_of_resampled_diaries(real_data, bounds):
     totals = totals * population.values[:, None]
     resampled = totals + totals.swapaxes(1, 2)
 
-    constant = contacts.prepare("DE", population, xr.DataArray(["2020-W10"], dims="week"), 500)[0]
-    ours = contact_error.draw(constant, random).values[:, 0]
+    cases = xr.ones_like(population).expand_dims(week=["2020-W10", "2020-W11", "2020-W12"])
+    ours = contact_error.draw(ps.Model("sir", "DE", "DE")._prepare(cases)[0], random)[:, 0]
     np.testing.assert_array_equal(ours, ours.swapaxes(1, 2))
     both = (ours, resampled / resampled.mean(axis=0))
     both = tuple(labelled(one[None], age=bounds, contact_age=bounds) for one in both)

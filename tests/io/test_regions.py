@@ -59,11 +59,12 @@ def people(names):
 def prepared(model, cases, **data):
     """All that a fit is given, but for the names of its files and the notices about them."""
     wanted = {name: data[name] for name in data.keys() & {"beds", "vaccinations", "start", "end", "ages"}}
-    return [group for group in model._prepare(cases, **wanted) if isinstance(group, xr.Dataset)]
+    epidemic, observed = model._prepare(cases, **wanted)
+    return epidemic.saved, observed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(28))
 def test_a_region_gets_exactly_the_data_that_it_gets_alone(seed, cli, region_jobs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     random = np.random.default_rng(seed)
@@ -80,9 +81,13 @@ def test_a_region_gets_exactly_the_data_that_it_gets_alone(seed, cli, region_job
         "doses": simulated(random, names, "doses", daily=daily[2], ages=bands, longer=14),
         "people": pd.concat([people(names).assign(age=age) for age in bands]),
     }
+    if seed >= 24:  # Weeks from Sunday, to which the daily beds must follow.
+        cases = simulated(random, names, "cases", daily=False, ages=bands)
+        tables["cases"] = cases.assign(week_ending=cases.pop("date") + pd.Timedelta(days=5))
+        tables["beds"] = simulated(random, names, "count", daily=True, ages=bands, longer=14)
     for file, table in tables.items():
         table.to_csv(f"{file}.csv", index=False)
-    (tmp_path / "m.toml").write_text(MODEL)
+    (tmp_path / "m.toml").write_text(MODEL.replace('beds = "H"', 'beds = "I -> H"') if seed >= 26 else MODEL)
     options = "--by region --population people.csv --contacts DE --model m.toml --data beds=beds.csv -o out"
     options += f" --vaccinations doses.csv --transmission {transmission}" + " --ages 0,60" * bool(merged)
     status, _, err = cli("fit", "cases.csv", *options.split())

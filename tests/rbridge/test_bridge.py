@@ -76,10 +76,10 @@ def test_r_data_frames_and_socialmixr_lists_are_inputs(r):
     population = r('data.frame(age = c("60+", "0-14", "15-59"), population = c(5e5, 3e5, 1.2e6))')
     contacts = r("""list(matrix = matrix(c(7, 1.5, 0.6, 6, 9, 3, 1, 1.25, 3), 3, dimnames = list(
                       age.group = NULL, contact.age.group = c("[0,15)", "[15,60)", "60+"))), participants = 1)""")
-    constant, observed = ps.SEIRS(population, contacts)._prepare(cases)
+    epidemic, observed = ps.SEIRS(population, contacts)._prepare(cases)
     np.testing.assert_array_equal(observed["cases"].T.values.ravel(), [1, 2, 3, 4, 5, np.nan, *range(7, 13)])
-    np.testing.assert_allclose(constant["contacts"], epidemics.CONTACTS)
-    np.testing.assert_array_equal(constant["population"], epidemics.POPULATION)
+    np.testing.assert_allclose(epidemic.contact_matrix, epidemics.CONTACTS)
+    np.testing.assert_array_equal(epidemic.population, epidemics.POPULATION)
     with pytest.raises(ps.InputError, match="no labels"):
         rbridge.from_r(r("diag(2)"))
 

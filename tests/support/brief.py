@@ -4,12 +4,11 @@ import sys
 
 
 def shorten(assign):
-    from pystrat.inference import diagnostics
-    from pystrat.inference import run_length as lengthening
+    from pystrat.inference import diagnostics, run_length
     from pystrat.models.compartmental import sampling
 
     assign(sampling, "KEPT", 240)
-    assign(lengthening, "_AIM", (0, 9))
+    assign(run_length, "_AIM", (0, 9))
     assign(diagnostics, "RHAT_LIMIT", 9)
     assign(diagnostics, "ESS_LIMIT", 0)
 

@@ -4,7 +4,6 @@ import numpy as np
 
 import pystrat as ps
 from pystrat.models.compartmental.dynamics import accuracy, running, transmission
-from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.observations import observation
 from pystrat.models.results.result import labelled
 from tests.support import epidemics
@@ -121,8 +120,8 @@ def one_draw(model, rt, *, weeks=10, seed=(20.0, 70.0, 15.0), imports=0.0, vacci
         for dose in built._definition.doses
         if vaccinate
     }
-    epidemic = Epidemic(built._prepare(epidemics.table([[100, 500, 120]] * weeks), **doses)[0])
-    draw = epidemics.one_draw(epidemic.constant, rt * transmission.unit_scaling(epidemic), seed)
+    epidemic = built._prepare(epidemics.table([[100, 500, 120]] * weeks), **doses)[0]
+    draw = epidemics.one_draw(epidemic.saved, rt * transmission.unit_scaling(epidemic), seed)
     draw["importation"] = labelled(np.full((1, 1), imports))
-    epidemic.constant.attrs["steps"] = accuracy.enough_steps(epidemic, running.Paths.of(epidemic, draw))
-    return ps.Fit({"constant_data": epidemic.constant, "posterior": observation.derive(epidemic, draw)}, {})
+    epidemic = accuracy.refined(epidemic, running.Paths.of(epidemic, draw))
+    return ps.Fit({"constant_data": epidemic.saved, "posterior": observation.derive(epidemic, draw)}, {})

@@ -32,7 +32,7 @@ def model(**settings):
 
 
 def setup(count=14, first_cases=(100, 500, 120), data=None, **settings):
-    return model(**settings)._prepare(table([first_cases] * count), **(data or {}))[0]
+    return model(**settings)._prepare(table([first_cases] * count), **(data or {}))[0].saved
 
 
 def one_draw(constant, scaling, seed):
@@ -119,7 +119,7 @@ def as_drawn(constant, draw):
     """Put one draw's own stays, shares and contacts in place of the medians, for :func:`solve`."""
     epidemic, disease = Epidemic(constant), constant["disease"].copy()
     drawn = {name: draw[name].values[None] for name in epidemic.model.uncertain if name in draw}
-    for name, by_age in epidemic.numbers_with(drawn).items():
+    for name, by_age in epidemic.parameters_with(drawn).items():
         disease.loc[{"parameter": name}] = by_age[0]
     error = (
         constant["contact_error"].values[draw["contact_sample"].item(), 0] if "contact_sample" in draw else 1

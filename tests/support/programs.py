@@ -1,14 +1,31 @@
 """Reach the Stan programs beneath a fit."""
 
-import numpy as np
+import os
 
+import numpy as np
+import pytest
+
+import pystrat as ps
 from pystrat import engine
+from pystrat.engine import choice
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
 from pystrat.models.compartmental import sampling
-from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.observations import observation
 from pystrat.models.data import counts
+
+
+def compiled(program):
+    """Compile a program with its C++ derivatives. Without a compiler the test is skipped, but in CI it fails."""
+    try:
+        engine.prepare(program, "embedded", "simulate")
+    except ps.EngineError as error:
+        if "failed" in str(error) or os.environ.get("CI"):
+            raise
+        pytest.skip("needs httpstan and a C++ compiler")
+    with engine.using("embedded"):
+        assert choice.compiled_already(program)
+        assert choice.compiled_already("simulate")
 
 
 @uses_stanli
@@ -18,29 +35,24 @@ def densities(program, data, points, name):
         return [density(point) for point in points]
 
 
-def steered(constant, observed, name="stanli"):
+def preconditioned(epidemic, observed, name="stanli"):
     """Return the epidemic as the program runs it, and the program's data."""
     with engine.using(name):
-        data = sampling.PROGRAMS[constant.attrs["transmission"]].data(constant, observed)
-    growth = data.get("growth", constant.attrs["initial_growth"])
-    return Epidemic(constant.assign_attrs(steps=data["steps"], initial_growth=growth)), data
+        return epidemic.program.preconditioned(epidemic, observed)
 
 
-def sample(constant, observed, sampler, name="stanli"):
+def sample(epidemic, observed, sampler, name="stanli"):
     """Return what Stan gave, and the posterior that Python derives from its parameters."""
-    program = constant.attrs["transmission"]
-    epidemic, data = steered(constant, observed, name)
+    epidemic, data = preconditioned(epidemic, observed, name)
     with engine.using(name):
-        run = sampling.run_chains(program, data, sampler, 1)
-        return run, observation.derive(
-            epidemic, sampling.PROGRAMS[program].parameters(epidemic, run.variables)
-        )
+        run = sampling.run_chains(epidemic.program.name, data, sampler, 1)
+        return run, observation.derive(epidemic, epidemic.program.parameters(epidemic, run.variables))
 
 
-def listed_expectations(constant, observed, draws):
+def listed_expectations(epidemic, observed, draws):
     """Lay a posterior's expected counts out as Stan does: the known cells of each stream in turn."""
-    parts = []
-    for name in observation.counted(constant):
-        values = (draws[f"expected_{name}"] * (1 if parts else draws.get("reporting_effect", 1))).values
-        parts.append(values.reshape(*values.shape[:2], -1)[..., counts.listed(observed, name)[0] - 1])
-    return np.concatenate(parts, axis=-1)
+    known = [
+        one.as_reported(draws).values[:, :, ~np.isnan(counts.middle(observed, one.name))]
+        for one in observation.counted(epidemic)
+    ]
+    return np.concatenate(known, axis=-1)

@@ -16,10 +16,9 @@ from pystrat.io.saved.store import Groups
 from pystrat.models.compartmental import fitting, forecasting, migration
 from pystrat.models.compartmental.derived import learning, outcomes
 from pystrat.models.compartmental.derived.scenarios import run_scenario
-from pystrat.models.compartmental.drifting import sources
 from pystrat.models.compartmental.dynamics import transmission
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
-from pystrat.models.compartmental.observations import ascertainment, streams
+from pystrat.models.compartmental.observations.further_streams import FurtherStream, risk_name
 from pystrat.models.results.forecast import Forecast
 from pystrat.models.results.result import Result, thin
 from pystrat.models.results.scenario import Scenario, ScenarioResult
@@ -52,14 +51,19 @@ class Fit(Result):
     @property
     def streams(self) -> list[str]:
         """The streams of counts that were fitted."""
-        return streams.names(self._constant)
+        return self._epidemic.streams
+
+    @property
+    def _risks(self) -> dict[str, str]:
+        """Name the fitted risk of each stream that has one."""
+        return {one.name: risk_name(one.name) for one in FurtherStream.fitted(self._epidemic) if one.has_risk}
 
     def model_file(self) -> str:
         """The text of the model file, with the parameters as they were set."""
-        return str(self._constant.attrs["model_file"])
+        return self._epidemic.model_file
 
     def _cases(self, name: str) -> xr.DataArray:
-        if not ascertainment.has_cases(self._constant):
+        if not self._epidemic.has_cases:
             raise InputError(f"this fit has no cases, and so no {name}. It has: {', '.join(self.posterior)}.")  # type: ignore[arg-type]
         return self.posterior[name]
 
@@ -92,7 +96,7 @@ class Fit(Result):
     def rt_known(self) -> xr.DataArray:
         """Whether a week and the one before it hold enough counts to learn Rt from."""
         always = xr.ones_like(self.rt().isel(chain=0, draw=0, drop=True))
-        return (always * self._constant.get("rt_known", 1) > 0).rename("rt_known")
+        return (always * self._epidemic.rt_known > 0).rename("rt_known")
 
     def summary(self, name: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Tabulate one quantity, or with no name the parameters. An Rt that is not known is left empty."""
@@ -106,11 +110,7 @@ class Fit(Result):
 
         ``counts`` stands for all that was estimated from them, the ascertainment too. At most ``draws`` are used.
         """
-        if self._constant.attrs["transmission"] != "drifting":
-            raise InputError(
-                "this fit estimates all that is uncertain together, so it has no parts. See its summary."
-            )
-        return sources.shares(self._epidemic, thin(self.posterior, draws), self.rt_known().values)
+        return self._epidemic.program.variance_shares(self._epidemic, thin(self.posterior, draws))
 
     def compartments(self) -> xr.DataArray:
         """People at the end of each week, by week, age and compartment. Stages are added up."""
@@ -159,7 +159,7 @@ class Fit(Result):
 
     def prior_predictive(self, *, draws: int = 500, seed: int | None = None) -> xr.Dataset:
         """Observations simulated from the prior; by default with the fit's seed."""
-        return fitting.prior_predictive(self._constant, draws, self.attrs["seed"] if seed is None else seed)
+        return fitting.prior_predictive(self._epidemic, draws, self.attrs["seed"] if seed is None else seed)
 
     def log_likelihood(self) -> xr.Dataset:
         """The log-likelihood of each observation. A missing cell has 0."""
@@ -216,7 +216,7 @@ class Fit(Result):
         At most ``draws`` of them are used, evenly spaced.
         """
         stated = scenario if isinstance(scenario, Scenario) else Scenario.read(scenario)
-        return run_scenario(self._constant, self.posterior, stated, draws)
+        return run_scenario(self._epidemic, self.posterior, stated, draws)
 
     def schools(self) -> xr.Dataset:
         """What contacts at school add, for a model with ``enrolment``.
@@ -224,7 +224,7 @@ class Fit(Result):
         ``force`` is the rate per day at which they infect a susceptible person in school, and ``infections``
         the infections that they cause, both by week and age. ``share`` is their weekly share of all infections.
         """
-        if "enrolment" not in self._constant:
+        if not self._epidemic.enrolment.any():
             raise InputError("this fit has no schools. Give the model enrolment, and the fit school_counts.")
         parts = {"force": "school_force", "infections": "school_contributions"}
         run = xr.Dataset(
@@ -234,7 +234,7 @@ class Fit(Result):
             }
         )
         run = run.sum("infector").rename(infected="age")
-        run = run.isel(age=self._constant["enrolment"].values.any(axis=0))
+        run = run.isel(age=self._epidemic.enrolment.any(axis=0))
         return run.assign(share=run["infections"].sum("age") / self.infections().sum("age"))
 
     def ascertainment_summary(self) -> pd.DataFrame:
@@ -250,7 +250,7 @@ class Fit(Result):
 class SEIRSFit(Fit):
     """A :class:`Fit` of the ``rodiah`` model with drifting transmission."""
 
-    _model = "seirs"
+    _model, _program = "seirs", "drifting"
 
 
 RESULT = Fit

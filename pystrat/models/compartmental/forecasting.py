@@ -10,7 +10,7 @@ from pystrat.engine import Sampler, choose_seed
 from pystrat.models.compartmental.derived.forecast import SETTINGS, look_ahead
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.priors import Priors
-from pystrat.models.compartmental.inputs import histories, marks
+from pystrat.models.compartmental.inputs import events, histories
 from pystrat.models.data import history
 from pystrat.models.results.forecast import Forecast, apart
 from pystrat.models.results.result import Result
@@ -19,26 +19,21 @@ from pystrat.models.statistical import nowcast, pool, trend
 METHODS = ("pooled", "mechanistic", "statistical")
 
 
-def chosen(method: str | None, settings: Mapping[str, Any], drifting_by_nuts: bool) -> str:
+def chosen(method: str | None, settings: Mapping[str, Any], default: str) -> str:
     """Check a method and the mechanistic settings, and name the method that they come to."""
     for name in settings.keys() - set(SETTINGS):
         raise unknown("setting of a forecast", name, ["method", "week_start", "seed", *SETTINGS])
     if method not in (None, *METHODS):
         raise unknown("method", method, METHODS)
     stated = any(value is not None for value in settings.values())
-    return method or ("pooled" if drifting_by_nuts and not stated else "mechanistic")
+    return method or ("mechanistic" if stated else default)
 
 
 def _histories(fit: Result) -> dict[str, xr.Dataset]:
     """Return the history of each weekly stream that counts events. The statistical model knows no stocks."""
-    constant = fit._constant
-    observations = Epidemic(constant).model.observations
-    names = [name for name in constant.attrs["streams"].split(",") if not observations[name].stocks]
-    return {
-        name: history.of_fit(constant, fit.groups["observed_data"], name)
-        for name in names
-        if "week" in constant.dims
-    }
+    epidemic, observed = Epidemic(fit._constant), fit.groups["observed_data"]
+    names = [name for name in epidemic.streams if not epidemic.model.observations[name].stocks]
+    return {name: history.of_fit(epidemic.saved, observed, name) for name in names if epidemic.time == "week"}
 
 
 def joined(fit: Result, mechanistic: Forecast, statistical: Forecast | None) -> Forecast:
@@ -82,9 +77,10 @@ def forecast(
 ) -> Forecast:
     """Do the work of :meth:`Fit.forecast`."""
     seed = choose_seed(fit.attrs["seed"] if seed is None else seed)
-    method = chosen(
-        method, settings, fit._constant.attrs["transmission"] == "drifting" and fit.attrs["method"] == "nuts"
+    default = (
+        Epidemic(fit._constant).program.default_forecast if fit.attrs["method"] == "nuts" else "mechanistic"
     )
+    method = chosen(method, settings, default)
     pasts, engine = _histories(fit), "stanli" if fit.attrs["engine"] == "stanli" else None
     if method == "statistical":
         if not pasts:
@@ -107,8 +103,8 @@ def statistical_forecast(
     *,
     ages: Sequence[int] | None = None,
     name: str = "cases",
-    unreliable: marks.Dates = None,
-    holidays: marks.Dates = None,
+    unreliable: events.Dates = None,
+    holidays: events.Dates = None,
     week_start: str | None = None,
     sampler: Sampler | None = None,
     seed: int | None = None,

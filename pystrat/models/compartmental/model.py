@@ -11,7 +11,6 @@ import xarray as xr
 from pystrat.compartments import diagram, equations, plain_stan
 from pystrat.compartments.definition import Definition
 from pystrat.compartments.files import read_model
-from pystrat.compartments.parsing import TRANSMISSIONS
 from pystrat.core.errors import InputError, notice, unknown
 from pystrat.core.files import PathLike
 from pystrat.core.options import chosen, takes
@@ -19,20 +18,23 @@ from pystrat.core.weeks import WeekLike
 from pystrat.engine import Sampler, choose_seed
 from pystrat.models.compartmental import fitting, names
 from pystrat.models.compartmental.dynamics import priors as prior_settings
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.priors import Priors
 from pystrat.models.compartmental.fit import Fit, SEIRSFit
-from pystrat.models.compartmental.inputs import marks
+from pystrat.models.compartmental.inputs import events
 from pystrat.models.compartmental.inputs.ascertainment import middles
 from pystrat.models.compartmental.inputs.prepare import prepare
 from pystrat.models.compartmental.inputs.settings import Settings, report_shares
+from pystrat.models.compartmental.observations.observation import KINDS
+from pystrat.models.compartmental.program import Program
 from pystrat.models.statistical import nowcast, sampling
 
 _GROUPS = ("data", "period", "streams", "sampler", "run")  # The options of a fit
 
 
-def _importation(given: Any, transmission: str) -> float | str:
+def _importation(given: Any, program: Program) -> float | str:
     if given is None:
-        return "estimate" if transmission == "drifting" else 0.0
+        return program.default_importation
     try:
         if given == "estimate" or (isinstance(given, Real | str) and 0 <= float(given) < math.inf):
             return given if given == "estimate" else float(given)
@@ -87,24 +89,18 @@ class Model:
             raise InputError(f"parameters: give a mapping of names to values, not {self.parameters!r}.")
         definition = read_model(self.disease, self.parameters)
         names.check(definition)
-        transmission = self.transmission or definition.transmission
-        if transmission not in TRANSMISSIONS:
-            raise unknown("transmission", transmission, TRANSMISSIONS)
-        if self.fixed_inputs and transmission == "constant" and definition.uncertain:
-            raise InputError(
-                "fixed_inputs: a constant transmission estimates the uncertain numbers. To fix one, give it a "
-                "plain value with --set."
-            )
+        program = Program.named(self.transmission or definition.transmission)
         report_shares(self.reporting_delay)
         resolved: dict[str, Any] = {
             "definition": definition,
-            "transmission": transmission,
-            "breaks": marks.listed(self.breaks),
-            "importation": _importation(self.importation, transmission),
-            "priors": prior_settings.resolve(definition, self.priors, transmission),
+            "program": program,
+            "breaks": events.listed(self.breaks),
+            "importation": _importation(self.importation, program),
+            "priors": prior_settings.resolve(definition, self.priors, program.default_priors),
         }
         known = vars(self) | resolved
         settings = Settings(**{field.name: known[field.name] for field in fields(Settings)})
+        program.check(settings)
         object.__setattr__(self, "_settings", settings)
 
     @property
@@ -118,7 +114,7 @@ class Model:
     def __repr__(self) -> str:
         model = self._definition
         return (
-            f"<Model {model.name} ({', '.join(model.compartments)}), {self._read.transmission} transmission>"
+            f"<Model {model.name} ({', '.join(model.compartments)}), {self._read.program.name} transmission>"
         )
 
     def text(self) -> str:
@@ -135,21 +131,21 @@ class Model:
         By default they are those that the model file lists, or else the cases.
         """
         read = self._read
-        return plain_stan.program(read.definition, read.transmission, read.priors, read.importation, streams)
+        return plain_stan.program(read.definition, read.program.name, read.priors, read.importation, streams)
 
     def diagram(self, path: PathLike | None = None) -> Any:
         """Draw the compartments and flows as a matplotlib figure, and write it if a path is given."""
         return diagram.draw(self._definition, path)
 
-    def _prepare(self, cases: Any, **data: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    def _prepare(self, cases: Any, **data: Any) -> tuple[Epidemic, xr.Dataset]:
         if self.population is None:
             raise InputError(
                 "population is missing. Give a number, a file of people by age, or a code such as DE."
             )
         return prepare(self._read, cases, **data)
 
-    def _notice_period(self, constant: xr.Dataset) -> None:
-        years = {day.year for day in middles(constant["date" if "date" in constant.dims else "week"])}
+    def _notice_period(self, epidemic: Epidemic) -> None:
+        years = {day.year for day in middles(epidemic.axis)}
         if isinstance(self.disease, str) and self.disease == "rodiah" and not years <= {2020, 2021, 2022}:
             notice(
                 "The model rodiah describes COVID-19 in Germany from 2020 to 2022, with its stays, its severity and "
@@ -190,7 +186,7 @@ class Model:
         data = chosen(options, "data", "period") | streams
         evidence = [
             name
-            for name in (*self._definition.observations, "serology", "school_counts")
+            for name in (*self._definition.observations, *(kind.name for kind in KINDS))
             if data.get(name) is not None
         ]
         if method == "least-squares" and (extra := evidence[cases is None :]):
@@ -199,7 +195,9 @@ class Model:
                 "or use the method nuts."
             )
         kind = (
-            SEIRSFit if self._definition.name == "rodiah" and self._read.transmission == "drifting" else Fit
+            SEIRSFit
+            if self._definition.name == "rodiah" and self._read.program.name == SEIRSFit._program
+            else Fit
         )
         seed = choose_seed(seed)
         sampler = (sampler or Sampler()).changed(**chosen(options, "sampler"))
@@ -217,9 +215,9 @@ class Model:
             given[name] = nowcast.completed(source, name, None if index else data.get("ages"), **how)
         first = next(iter(given.values()), None)
         cases, data = given.pop("cases", None), data | given
-        prepared = self._prepare(cases, **data)
-        self._notice_period(prepared[0])
-        fit = kind(*fitting.fit_prepared(*prepared, method, sampler, seed, engine))
+        epidemic, observed = self._prepare(cases, **data)
+        self._notice_period(epidemic)
+        fit = kind(*fitting.fit_prepared(epidemic, observed, method, sampler, seed, engine))
         if isinstance(first, nowcast.Nowcast):
             nowcast.keep_in(fit.groups, first)
         fit._check()

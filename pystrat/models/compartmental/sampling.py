@@ -1,10 +1,8 @@
-"""Run either program's sampler, and run it again where the checks ask for that."""
+"""Run a program's sampler, and run it again where the checks ask for that."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,19 +11,14 @@ import xarray as xr
 from pystrat import engine
 from pystrat.core.errors import EngineError
 from pystrat.engine import Run, Sampler
-from pystrat.engine.density import packed, unpacked
 from pystrat.engine.progress import say
-from pystrat.engine.types import Arrays, Unstated
+from pystrat.engine.types import Unstated
 from pystrat.inference import diagnostics
-from pystrat.inference.run_length import KEPT, length, lengthened, thinned, tuning
-from pystrat.models.compartmental.constant import program as constant_program
-from pystrat.models.compartmental.constant import steering as constant_steering
-from pystrat.models.compartmental.drifting import prior
-from pystrat.models.compartmental.drifting import program as drifting_program
-from pystrat.models.compartmental.drifting import steering as drifting_steering
+from pystrat.inference.run_length import KEPT, extended, length, thinned, tuning
 from pystrat.models.compartmental.dynamics import accuracy
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.running import Paths
+from pystrat.models.data import counts
 from pystrat.models.results.result import sample_stats
 
 _CAREFUL = (0.97, 0.995, 0.999)  # target_accept after divergences
@@ -34,36 +27,12 @@ _SPARSE = 8
 _LONGEST = 4, 16, 16  # Of each try, as a multiple of the draws that are kept.
 
 
-@dataclass(frozen=True)
-class Program:
-    """What Python does for one of the two Stan programs."""
-
-    data: Callable[[xr.Dataset, xr.Dataset], dict[str, Any]]
-    shapes: Callable[[dict[str, Any]], dict[str, tuple[int, ...]]]
-    parameters: Callable[[Epidemic, Arrays], xr.Dataset]
-    draw_prior: Callable[[Epidemic, int, np.random.Generator], xr.Dataset]
-
-
-PROGRAMS = {
-    "drifting": Program(
-        drifting_steering.steered_data, drifting_program.shapes, drifting_program.parameters, prior.draw
-    ),
-    "constant": Program(
-        constant_steering.steered_data,
-        constant_program.shapes,
-        constant_program.parameters,
-        constant_program.draw_prior,
-    ),
-}
-
-
 def run_chains(name: str, data: dict[str, Any], sampler: Sampler, seed: int) -> Run:
     """Run the chains, each from its own point about one posterior sd from the mode in every direction."""
-    random, shapes = np.random.default_rng([seed, 1]), PROGRAMS[name].shapes(data)
-    points = random.uniform(-1, 1, (sampler.chains, data["D"]))
+    points = np.random.default_rng([seed, 1]).uniform(-1, 1, (sampler.chains, data["D"]))
 
     def starting(spread: float) -> Run:
-        inits = [unpacked(spread * point, shapes) for point in points]
+        inits = [{"free": spread * point} for point in points]
         return engine.sample(name, data, sampler=sampler, seed=seed, inits=inits)
 
     try:
@@ -71,20 +40,14 @@ def run_chains(name: str, data: dict[str, Any], sampler: Sampler, seed: int) -> 
     except EngineError as error:
         if "nitializ" not in str(error):
             raise
-    return starting(0.1)  # Some point gave an epidemic too wild to follow.
-
-
-def _points(name: str, data: dict[str, Any], run: Run) -> np.ndarray:
-    """Return where the sampler was (chain, draw, value)."""
-    points = packed(run.variables, PROGRAMS[name].shapes(data))
-    return points.reshape(length(run), -1, data["D"]).swapaxes(0, 1)
+    return starting(0.1)  # Some point gave an epidemic too fast for the integrator.
 
 
 def _go_on(
-    name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Run, count: int, hasten: bool
+    name: str, data: dict[str, Any], sampler: Sampler, seed: int, run: Run, count: int, rescale: bool
 ) -> Run:
     """Draw more from where each chain ended."""
-    points, shapes = _points(name, data, run), PROGRAMS[name].shapes(data)
+    points = run.variables["free"]
     if sampler.progress and length(run) * sampler.chains >= KEPT:
         say(f"Adding {count} draws to each chain, for the checks to pass with a margin ...")
     return engine.sample(
@@ -92,52 +55,50 @@ def _go_on(
         data,
         sampler=dataclasses.replace(sampler, draws=max(count, 2)),
         seed=(seed + length(run)) % 2**32,
-        inits=[unpacked(point, shapes) for point in points[:, -1]],
-        tuning=tuning(run, points, hasten=hasten),
+        inits=[{"free": point} for point in points[:, -1]],
+        tuning=tuning(run, points, rescale=rescale),
     )
 
 
 def sample(
-    constant: xr.Dataset, observed: xr.Dataset, sampler: Sampler, seed: int
+    epidemic: Epidemic, observed: xr.Dataset, sampler: Sampler, seed: int
 ) -> tuple[Epidemic, xr.Dataset, Run, xr.Dataset]:
     """Draw the parameters, and draw again where a finer setting mends what the checks find.
 
     If an adaptive solver disagrees with the integrator, that gets more steps. Where the user left the sampler's
     settings as they were, it gets smaller steps if draws diverge, and as many iterations as the checks need.
     """
-    name = constant.attrs["transmission"]
-    data = PROGRAMS[name].data(constant, observed)
-    epidemic = Epidemic(
-        constant.assign_attrs(initial_growth=data.get("growth", constant.attrs["initial_growth"]))
-    )
+    program, name = epidemic.program, epidemic.program.name
+    epidemic, data = program.preconditioned(epidemic, observed)
     may_slow = sampler.target_accept == Sampler().target_accept and sampler.warmup >= 100
     careful = list(_CAREFUL) if may_slow else []
-    if careful and "rt_known" in constant and (constant["rt_known"] == 0).sum() >= _SPARSE:
+    if careful and (epidemic.rt_known == 0).sum() >= _SPARSE:
         sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
     stated = not isinstance(sampler.draws, Unstated)
     keep = sampler.draws if stated else max(math.ceil(KEPT / sampler.chains), 8)
     for tries_left, longest in zip((2, 1, 0), _LONGEST, strict=True):
-        epidemic.constant.attrs["steps"] = data["steps"]
+        data["steps"] = epidemic.steps
         first = keep if stated else keep // 4
         whole, slow = run_chains(name, data, dataclasses.replace(sampler, draws=first), seed), False
         if not stated:
-            whole, slow = lengthened(
+            whole, slow = extended(
                 whole,
                 functools.partial(_go_on, name, data, sampler, seed),
-                functools.partial(_mixing, epidemic, data),
+                functools.partial(_mixing, epidemic, observed),
                 keep=keep,
                 most=longest * keep,
-                hasten=sampler.target_accept <= Sampler().target_accept,
+                rescale=sampler.target_accept <= Sampler().target_accept,
                 may_give_up=bool(tries_left),
                 may_diverge=not (careful and tries_left),
             )
         run = thinned(whole, keep)
-        parameters, changes = PROGRAMS[name].parameters(epidemic, run.variables), []
-        if not check_integrator(epidemic, parameters) < accuracy.TOLERANCE and tries_left:
-            data["steps"] = accuracy.enough_steps(
-                epidemic, Paths.of(epidemic, parameters), least=data["steps"] + 1
+        parameters, changes = program.parameters(epidemic, run.variables), []
+        epidemic = with_integrator_error(epidemic, parameters)
+        if not epidemic.integrator_error < accuracy.TOLERANCE and tries_left:
+            epidemic = accuracy.refined(epidemic, Paths.of(epidemic, parameters), least=epidemic.steps + 1)
+            changes.append(
+                f"{epidemic.steps} steps of the integrator a period, since it was not exact enough"
             )
-            changes.append(f"{data['steps']} steps of the integrator a period, since it was not exact enough")
         if (diverged := int(run.stats["diverging"].sum())) and careful and tries_left:
             sampler = dataclasses.replace(sampler, target_accept=careful.pop(0))
             changes.append(f"target_accept {sampler.target_accept}, since {diverged} of the draws diverged")
@@ -145,13 +106,13 @@ def sample(
             changes.append("other coordinates, since the chains mixed slowly")
         if not changes:
             break
-        data |= _restretched(data, _points(name, data, whole).reshape(-1, data["D"]))
+        data |= _refitted_coordinates(data, whole.variables["free"].reshape(-1, data["D"]))
         if sampler.progress:
             say(f"Sampling again with {', and '.join(changes)} ...")
     return epidemic, parameters, run, sample_stats(run, sampler)
 
 
-def _restretched(data: dict[str, Any], points: np.ndarray) -> dict[str, np.ndarray]:
+def _refitted_coordinates(data: dict[str, Any], points: np.ndarray) -> dict[str, np.ndarray]:
     """Centre the sampler's coordinates on some draws, and stretch them where those are far from standard normal."""
     leading, centre = data["loading"].shape[1], points.mean(axis=0)
     whole = np.c_[data["loading"], np.eye(len(centre), len(centre) - leading, -leading)]
@@ -170,20 +131,17 @@ def _restretched(data: dict[str, Any], points: np.ndarray) -> dict[str, np.ndarr
     return {"shift": data["shift"] + whole @ centre, "loading": whole @ stretch}
 
 
-def _mixing(epidemic: Epidemic, data: dict[str, Any], run: Run) -> tuple[float, float]:
+def _mixing(epidemic: Epidemic, observed: xr.Dataset, run: Run) -> tuple[float, float]:
     """Return the least ESS and the largest R-hat of the parameters and the expected counts."""
-    draws = PROGRAMS[epidemic.constant.attrs["transmission"]].parameters(epidemic, run.variables)
+    draws = epidemic.program.parameters(epidemic, run.variables)
     expected = run.variables["expected"].copy()
     if "reporting_effect" in draws:  # The fit reports the first stream's without it.
-        cells = data["cell"][: data["first_count"][1] - 1]
-        expected[..., : len(cells)] /= draws["reporting_effect"].values[..., (cells - 1) // data["A"]]
+        weeks = np.nonzero(~np.isnan(counts.middle(observed, epidemic.streams[0])))[0]
+        expected[..., : len(weeks)] /= draws["reporting_effect"].values[..., weeks]
     table = diagnostics.convergence(draws.assign(expected=(("chain", "draw", "cell"), expected)))
     return float(np.fmin(table["ess_bulk"], table["ess_tail"]).min()), float(table["rhat"].max())
 
 
-def check_integrator(epidemic: Epidemic, parameters: xr.Dataset) -> float:
-    """Record and return the integrator's largest error against an adaptive solver."""
-    epidemic.constant.attrs["integrator_error"] = error = accuracy.error(
-        epidemic, Paths.of(epidemic, parameters)
-    )
-    return error
+def with_integrator_error(epidemic: Epidemic, parameters: xr.Dataset) -> Epidemic:
+    """Record the integrator's largest error against an adaptive solver."""
+    return epidemic.replace(integrator_error=accuracy.error(epidemic, Paths.of(epidemic, parameters)))

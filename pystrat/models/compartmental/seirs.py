@@ -14,7 +14,14 @@ from pystrat.compartments.files import read_model
 from pystrat.core.errors import InputError
 from pystrat.core.showing import brief
 from pystrat.core.weeks import WeekLike
-from pystrat.models.compartmental.dynamics.priors import Priors, overrides, require
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
+from pystrat.models.compartmental.dynamics.priors import (
+    DefaultByAge,
+    Priors,
+    marked_defaults,
+    overrides,
+    require,
+)
 from pystrat.models.compartmental.fit import SEIRSFit
 from pystrat.models.compartmental.model import Model
 
@@ -23,15 +30,16 @@ ByAge = float | Mapping[str, float]
 
 def _by_age(*values: float) -> Any:
     bands = ("0-4", "5-14", "15-34", "35-59", "60-79", "80+")
-    return field(default_factory=lambda: dict(zip(bands, values, strict=True)))
+    return field(default_factory=lambda: DefaultByAge(zip(bands, values, strict=True)))
 
 
 @dataclass(frozen=True, kw_only=True)
+@marked_defaults
 class Disease:
     """The course of an infection. The defaults describe SARS-CoV-2; the preset ``rodiah`` has their sources.
 
     Every value but the last two is a number, or a mapping from age bands to numbers that covers all ages. A value
-    left at its default keeps the preset's uncertainty, and any other is taken as known.
+    that is not given keeps the preset's uncertainty, and any that is given is taken as known.
 
     Parameters
     ----------
@@ -144,7 +152,7 @@ class SEIRS:
     def _general(self) -> Model:
         return vars(self)["_model"]
 
-    def _prepare(self, cases: Any, **data: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    def _prepare(self, cases: Any, **data: Any) -> tuple[Epidemic, xr.Dataset]:
         return self._general._prepare(cases, **data)
 
     def fit(self, cases: Any = None, **options: Any) -> SEIRSFit:

@@ -1,4 +1,4 @@
-"""Negative-binomial counts with missing and censored cells: the Python side of ``observation.stan``."""
+"""Negative-binomial counts with missing and censored cells: the Python side of ``counts_lpmf()``."""
 
 import numpy as np
 import xarray as xr
@@ -42,11 +42,9 @@ def ends(data: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
     return exact.fillna(data[f"{name}_lower"]).values, exact.fillna(data[f"{name}_upper"]).values
 
 
-def listed(data: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """List the known cells for Stan: their place (from 1, ages fastest), count and censored width."""
-    lower, upper = (end.ravel() for end in ends(data, name))
-    known = np.flatnonzero(~np.isnan(lower))
-    return known + 1, lower[known].astype(int), (upper - lower)[known].astype(int)
+def middle(data: xr.Dataset, name: str) -> np.ndarray:
+    """Return the counts, with each censored one at the middle of its range."""
+    return np.mean(ends(data, name), axis=0)
 
 
 def _log_pmf(count: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """All that is known of one stream up to a week, which is what the statistical forecast learns from.
 
-It is a dataset on ``week`` and ``age``. ``counts`` may hold a total of its own as the age ``all``. ``doubt`` and
-``total_doubt`` are the variance of their logarithm that a nowcast or a holiday adds.
+It is a dataset on ``week`` and ``age``. ``counts`` may hold a total of its own as the age ``all``. ``variance`` and
+``total_variance`` are what a nowcast or a holiday adds to the variance of their logarithm.
 """
 
 import numpy as np
@@ -37,22 +37,27 @@ def of_counts(counts: xr.DataArray) -> xr.Dataset:
     if "lower" in counts.coords:
         counts = counts.fillna((counts["lower"] + counts["upper"]) / 2)
     counts = without_needless_total(counts.reset_coords(drop=True).drop_attrs()).transpose("week", "age")
-    doubt = xr.zeros_like(counts, float)
-    return xr.Dataset({"counts": counts, "doubt": doubt, "total_doubt": doubt.sum("age")}, attrs=attrs)
+    variance = xr.zeros_like(counts, float)
+    return xr.Dataset(
+        {"counts": counts, "variance": variance, "total_variance": variance.sum("age")}, attrs=attrs
+    )
 
 
 def marked(history: xr.Dataset, unreliable: np.ndarray, holiday_variance: np.ndarray) -> xr.Dataset:
-    """Leave out the unreliable weeks, and doubt the holidays."""
+    """Leave out the unreliable weeks, and add to the variance in holidays."""
     added = xr.DataArray(holiday_variance, dims="week")
     return history.assign(
         counts=history["counts"].where(xr.DataArray(~unreliable, dims="week")),
-        doubt=history["doubt"] + added,
-        total_doubt=history["total_doubt"] + added,
+        variance=history["variance"] + added,
+        total_variance=history["total_variance"] + added,
     )
 
 
 def _names(stream: str) -> dict[str, str]:
-    return {name: f"{stream}_history_{name}" for name in ("counts", "doubt", "total_doubt", "week", "age")}
+    saved = {"variance": "doubt", "total_variance": "total_doubt"} | {
+        name: name for name in ("counts", "week", "age")
+    }
+    return {name: f"{stream}_history_{own}" for name, own in saved.items()}
 
 
 def stored(history: xr.Dataset, stream: str) -> xr.Dataset:
@@ -60,13 +65,13 @@ def stored(history: xr.Dataset, stream: str) -> xr.Dataset:
     return history.rename(_names(stream))
 
 
-def of_fit(constant: xr.Dataset, observed: xr.Dataset, stream: str) -> xr.Dataset:
+def of_fit(saved: xr.Dataset, observed: xr.Dataset, stream: str) -> xr.Dataset:
     """Return a weekly fit's history. One that was saved without has only the weeks that it fitted."""
     names = _names(stream)
-    if names["counts"] in constant:
-        found = constant[[names[name] for name in ("counts", "doubt", "total_doubt")]]
+    if names["counts"] in saved:
+        found = saved[[names[name] for name in ("counts", "variance", "total_variance")]]
         history = found.rename({long: short for short, long in names.items()})
     else:
         counts = observed[stream]
         history = of_counts(counts.rename({counts.dims[-1]: "age"}))
-    return history.drop_attrs().assign_attrs(week_start=constant.attrs["week_start"])
+    return history.drop_attrs().assign_attrs(week_start=saved.attrs["week_start"])

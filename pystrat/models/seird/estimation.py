@@ -7,11 +7,12 @@ from pystrat.core.errors import InputError
 from pystrat.engine import Run, Sampler
 from pystrat.engine.types import Arrays
 from pystrat.models.compartmental import fitting, sampling
-from pystrat.models.compartmental.constant import program
+from pystrat.models.compartmental.constant import parameters
 from pystrat.models.compartmental.dynamics import accuracy
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.running import Paths, flat, run
 from pystrat.models.compartmental.inputs import guesses
+from pystrat.models.compartmental.observations.first_stream import FirstStream
 from pystrat.models.seird import layer
 
 
@@ -21,34 +22,35 @@ def expected(epidemic: Epidemic, draws: Arrays) -> np.ndarray:
     return run(epidemic, layer.paths_of(epidemic, draws), [cases])[0].sum(axis=2)
 
 
-def _guess_start(epidemic: Epidemic, cases: np.ndarray) -> None:
+def _with_cases(epidemic: Epidemic, cases: np.ndarray) -> Epidemic:
     """Give the epidemic one stream that counts all groups, and the start that its counts suggest."""
-    constant, size, periods = epidemic.constant, len(epidemic.ages), len(cases)
-    constant["cases_share"] = (("cases_age", "age"), np.ones((1, size)))
-    constant["report_share"] = ("lag", [1.0])
-    constant["ratio_centre"] = constant["ratio_sd"] = (("period", "age"), np.zeros((1, size)))
-    constant["ramp"] = ((epidemic.time, "period"), np.ones((periods, 1)))
-    constant["phase_of"] = (epidemic.time, np.zeros(periods, int))
-    constant["never_infected"] = ("age", np.ones(size))
-    smooth = guesses.smooth_cases(cases[:, None], np.ones(1))
-    seed, constant.attrs["initial_growth"] = guesses.seeding(
-        guesses.infections(epidemic, smooth), smooth, epidemic.days
+    size, periods = len(epidemic.ages), len(cases)
+    epidemic = Epidemic(
+        FirstStream(epidemic).written(own_bands=["0+"], own_band_share=np.ones((1, size)))
+    ).replace(
+        report_share=[1.0],
+        periods=["all"],
+        underreporting_centre=np.zeros((1, size)),
+        underreporting_sd=np.zeros((1, size)),
+        ramp=np.ones((periods, 1)),
+        phase_of=np.zeros(periods, int),
     )
-    constant["seed_cases"] = ("age", seed)
+    smooth = guesses.smooth_cases(cases[:, None], np.ones(1))
+    seed, growth = guesses.seeding(guesses.infections(epidemic, smooth), smooth, epidemic.days)
+    return epidemic.replace(seed_cases=seed, growth=growth)
 
 
 def sample(
     epidemic: Epidemic, observed: xr.Dataset, sampler: Sampler, seed: int
 ) -> tuple[Epidemic, Arrays, Run, xr.Dataset]:
     """Draw from the posterior with the constant program."""
-    _guess_start(epidemic, observed["cases"].values)
     epidemic, drawn, chains, stats = sampling.sample(
-        epidemic.constant, observed.expand_dims("cases_age", -1), sampler, seed
+        _with_cases(epidemic, observed["cases"].values), observed.expand_dims("cases_age", -1), sampler, seed
     )
-    fitting.warn_of_integrator(epidemic.constant)
+    fitting.warn_of_integrator(epidemic)
     start = Paths.of(epidemic, drawn).start
     found = {
-        name: flat(drawn[name]) if name in drawn else np.full(len(start), epidemic.numbers[name][0])
+        name: flat(drawn[name]) if name in drawn else np.full(len(start), epidemic.medians[name][0])
         for name in layer.COURSE
     }
     found |= {"attack_rate": flat(drawn["transmission"]), "reproduction_number": flat(drawn["r0"])}
@@ -74,7 +76,7 @@ def least_squares(
     count: int,
     random: np.random.Generator,
     start: float | None = None,
-) -> Arrays:
+) -> tuple[Epidemic, Arrays]:
     """Draw courses from their ranges, and for each minimise the paper's Q(w).
 
     The number who are infectious at the ``start`` is fitted too, unless it is given.
@@ -82,7 +84,7 @@ def least_squares(
     course = dict(zip(layer.COURSE, random.uniform(ranges[:, 0], ranges[:, 1], (count, 4)).T, strict=True))
     (growth, level), known = _trend(cases, epidemic.days), ~np.isnan(cases)
     rising = np.maximum((1 + growth * course["exposed_days"]) * (1 + growth * course["infectious_days"]), 0.2)
-    unit, spread = layer.unit_reproduction(epidemic, course), program.spread(epidemic)
+    unit, spread = layer.unit_reproduction(epidemic, course), parameters.age_distribution(epidemic)
     point = np.log([rising / unit, np.exp(level) * course["infectious_days"] / np.sqrt(rising)]).T
     free = np.eye(2)
     if start is not None:
@@ -99,9 +101,8 @@ def least_squares(
     def errors(at: np.ndarray) -> np.ndarray:
         return (expected(epidemic, draws(at)) - cases)[:, known].cumsum(axis=1)
 
-    epidemic.constant.attrs["steps"] = accuracy.enough_steps(
-        epidemic, layer.paths_of(epidemic, draws(point + np.array([0.3, 0])))
-    )
+    faster = layer.paths_of(epidemic, draws(point + np.array([0.3, 0])))
+    epidemic = accuracy.refined(epidemic, faster)
     # Gauss-Newton steps for all draws at once, which are held to a factor of e in the growth of the cases.
     for _ in range(60):
         now = errors(point)
@@ -109,7 +110,7 @@ def least_squares(
         step = -(np.linalg.pinv(slopes) @ now[..., None])[..., 0] @ free
         point += step / np.maximum(np.abs(step * [5, 1]).max(axis=1, keepdims=True), 1)
         if np.abs(step).max() < 1e-4:
-            return draws(point)
+            return epidemic, draws(point)
     raise InputError(
         "cases: least squares found no attack rate for them. Fit one phase of growth or decline."
     )

@@ -13,7 +13,7 @@ from pystrat.core.errors import InputError
 from pystrat.core.files import PathLike
 from pystrat.core.weeks import WeekLike
 from pystrat.io.saved.store import Groups
-from pystrat.models.compartmental.derived.levers import paired
+from pystrat.models.compartmental.derived.factors import paired
 from pystrat.models.compartmental.dynamics.running import flat
 from pystrat.models.results.result import Result, thin
 from pystrat.models.results.scenario import Scenario, ScenarioResult

@@ -1,7 +1,5 @@
 """Lay the SEIRD model's groups out as the ages of the preset ``doerre``, which then does all the work."""
 
-import dataclasses
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +13,7 @@ from pystrat.models.compartmental.dynamics import accuracy, transmission
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.priors import Priors
 from pystrat.models.compartmental.dynamics.running import Paths, flat, run
+from pystrat.models.compartmental.program import Program
 from pystrat.models.results.scenario import Change
 
 COURSE = ("exposed_days", "infectious_days", "manifestation_index", "compliance")
@@ -44,44 +43,31 @@ def epidemic_of(
     constant: xr.Dataset, times: Mapping[str, Any] | None = None, priors: Priors | None = None
 ) -> Epidemic:
     """Describe the epidemic on the fit's days, or on other ``times``."""
-    population, pairs = _flat(constant, "population"), ("age", "contact_age")
-    removed = [_flat(constant, "recovered"), _flat(constant, "dead")]
+    population, removed = (
+        _flat(constant, "population"),
+        [_flat(constant, "recovered"), _flat(constant, "dead")],
+    )
     course = np.outer(np.ones(population.size), constant["ranges"].mean("end"))
-    general = xr.Dataset(
-        {
-            "population": ("age", population),
-            "contacts": (pairs, (1 - _flat(constant, "mitigation")) * _flat(constant, "contacts")),
-            "disease": (
-                ("age", "parameter"),
-                np.c_[course, np.transpose([_flat(constant, name) for name in SEVERITY])],
-            ),
-            "background": (
-                ("compartment", "age"),
-                [population - sum(removed), 0 * population, 0 * population, *removed],
-            ),
-        },
-        {
-            **(times or {"date": constant["date"].values}),
-            "age": np.arange(population.size),
-            "parameter": [*COURSE, *SEVERITY],
-            "compartment": ["susceptible", "exposed", "infectious", "recovered", "dead"],
-        },
-        {
-            "model_file": constant.attrs["model_file"],
-            "transmission": "constant",
-            "streams": "cases",
-            "importation": 0.0,
-            "initial_growth": 0.0,
-            "priors": json.dumps(dataclasses.asdict(priors or Priors())),
-        },
-    ).transpose("age", ...)
+    epidemic = Epidemic(xr.Dataset(coords=times or {"date": constant["date"].values})).replace(
+        ages=np.arange(population.size),
+        population=population,
+        contact_matrix=(1 - _flat(constant, "mitigation")) * _flat(constant, "contacts"),
+        parameter_names=[*COURSE, *SEVERITY],
+        median_table=np.c_[course, np.transpose([_flat(constant, name) for name in SEVERITY])],
+        compartments=["susceptible", "exposed", "infectious", "recovered", "dead"],
+        start_people=np.transpose([population - sum(removed), 0 * population, 0 * population, *removed]),
+        model_file=constant.attrs["model_file"],
+        program=Program.named("constant"),
+        streams=["cases"],
+        importation=0.0,
+        growth=0.0,
+        priors=priors or Priors(),
+    )
     if "setting_share" in constant:
-        general["setting_share"] = xr.DataArray(
-            _flat(constant, "setting_share"), {"setting": constant["setting"].values}, ["setting", *pairs]
+        epidemic = epidemic.replace(
+            settings=constant["setting"].values, setting_share=_flat(constant, "setting_share")
         )
-    epidemic = Epidemic(general)
-    general.attrs["steps"] = accuracy.fewest_steps(epidemic)
-    return epidemic
+    return epidemic.replace(steps=accuracy.fewest_steps(epidemic))
 
 
 def unit_reproduction(epidemic: Epidemic, course: Arrays) -> np.ndarray:
@@ -129,28 +115,30 @@ def simulate(
     """
     people = constant["population"]
     groups = {str(axis): people[axis].broadcast_like(people).values.ravel() for axis in people.dims}
-    epidemic, pulled = scenarios.changed(epidemic_of(constant), changes, groups)
+    epidemic, factors = scenarios.changed(epidemic_of(constant), changes, groups)
     paths, system = paths_of(epidemic, arrays(draws)), epidemic.system
     severe = {
-        name: np.minimum(epidemic.numbers[name] * pulled.severity[None], 1)
+        name: np.minimum(epidemic.medians[name] * factors.severity[None], 1)
         for name in ("hospitalised_share", "fatality")
     }
-    changed = severe if (pulled.severity != 1).any() else {}
+    changed = severe if (factors.severity != 1).any() else {}
     paths = paths.changed(
-        plan=paths.plan + np.log(np.maximum(pulled.transmission, 1e-300)),
-        numbers={**paths.numbers, **changed},
+        log_scaling=paths.log_scaling + np.log(np.maximum(factors.transmission, 1e-300)),
+        parameters={**paths.parameters, **changed},
     )
     measures = {name: system.stock([name]) for name in epidemic.model.compartments} | {
         "infections": system.infections()
     }
     measures |= {name: system.measure(epidemic.model.observations[name]) for name in ("cases", "deaths")}
-    steps = accuracy.enough_steps(epidemic, paths, least=steps)
-    found = dict(zip(measures, run(epidemic, paths, list(measures.values()), steps), strict=True))
+    epidemic = accuracy.refined(epidemic, paths, least=steps)
+    found = dict(zip(measures, run(epidemic, paths, list(measures.values())), strict=True))
     found["hospital"] = found["infectious"] * severe["hospitalised_share"]
-    found["icu"] = found["hospital"] * epidemic.numbers["icu_share"]
+    found["icu"] = found["hospital"] * epidemic.medians["icu_share"]
     dims = ("chain", "draw", "date", *people.dims)
     coords = {dim: (draws if dim in ("chain", "draw") else constant)[dim].values for dim in dims}
     shape = [len(labels) for labels in coords.values()]
     return xr.Dataset(
-        {name: (dims, array.reshape(shape)) for name, array in found.items()}, coords, {"steps": steps}
+        {name: (dims, array.reshape(shape)) for name, array in found.items()},
+        coords,
+        {"steps": epidemic.steps},
     )

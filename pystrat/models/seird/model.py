@@ -176,7 +176,7 @@ class SEIRD:
                 attrs |= {"engine": run.engine, "toolchain": run.toolchain}
             else:
                 ranges = constant["ranges"].values
-                values = estimation.least_squares(
+                epidemic, values = estimation.least_squares(
                     epidemic, observed["cases"].values, ranges, sampler.draws, random, initial_infectious
                 )
             values["expected_cases"] = estimation.expected(epidemic, values)

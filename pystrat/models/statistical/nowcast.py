@@ -60,15 +60,15 @@ class Nowcast(Forecast):
         return table
 
     def _history(self) -> xr.Dataset:
-        """Return all weeks' counts, the incomplete ones at their medians and with their doubt."""
+        """Return all weeks' counts, the incomplete ones at their medians and with their variance."""
         reported, draws = self._draws(self.streams[0], "observed_data"), self._draws(self.streams[0])
         found, over = history.of_counts(reported), ["chain", "draw"]
-        doubt = xr.apply_ufunc(np.log1p, with_total(draws)).std(over, skipna=False).fillna(0) ** 2
+        variance = xr.apply_ufunc(np.log1p, with_total(draws)).std(over, skipna=False).fillna(0) ** 2
         cells = {"week": draws["week"].values, "age": found["age"].values}
         found["counts"] = found["counts"].copy()
         found["counts"].loc[cells] = draws.median(over, skipna=False).sel(cells).round()
-        found["doubt"].loc[cells] = doubt.sel(cells)
-        found["total_doubt"].loc[cells["week"]] = doubt.sel(age=TOTAL, drop=True)
+        found["variance"].loc[cells] = variance.sel(cells)
+        found["total_variance"].loc[cells["week"]] = variance.sel(age=TOTAL, drop=True)
         return found.assign_attrs(week_start=self.attrs["week_start"])
 
 
@@ -163,7 +163,7 @@ def _stan_data(so_far: np.ndarray, latest: np.ndarray, delays: np.ndarray) -> di
     return {
         "A": so_far.shape[1],
         "W": len(so_far),
-        "D": len(late),
+        "L": len(late),
         "N": len(latest),
         "so_far": _held(before).T,
         "added": np.nan_to_num(added).T,
@@ -231,7 +231,7 @@ def nowcast(
     result = Nowcast._of({name: draws}, {name: reported}, attrs | {"method": "nowcast"})
     result.groups["parameters"] = sampling.parameters(run, list(_PRIOR)).assign(late_share=shares)
     result.groups["by_delay"] = by_delay.sel(week=weeks, delay=slice(longest)).to_dataset(name="so_far")
-    sampling.check(result, [run], "completed")
+    sampling.check(result, [run], "completed", sampler)
     return result
 
 

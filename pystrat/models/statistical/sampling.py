@@ -12,6 +12,7 @@ from pystrat.engine import Run, Sampler
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
 from pystrat.inference import diagnostics
+from pystrat.inference.layout import layout
 from pystrat.models.results.result import Result, labelled, sample_stats
 
 Prior = Mapping[str, tuple[float, float]]
@@ -40,7 +41,7 @@ def sample(
     """Run the chains from points around the mode."""
     sampler = sampler or SAMPLER
     mean, sd = np.transpose(list(prior.values()))
-    data = data | {"prior_mean": mean, "prior_sd": sd, "paths": _PATHS}
+    data = data | layout(dict.fromkeys(prior).items()) | {"prior_mean": mean, "prior_sd": sd, "paths": _PATHS}
     starts = np.random.default_rng([seed, 1]).uniform(-1, 1, (sampler.chains, len(prior)))
     with engine.using(engine.prepare(program, engine_name)):
         data |= _whitened(program, data)
@@ -54,7 +55,7 @@ def beside(sampler: Sampler) -> Sampler:
     return dataclasses.replace(SAMPLER, cores=sampler.cores)
 
 
-def check(result: Result, runs: Sequence[Run], name: str) -> None:
+def check(result: Result, runs: Sequence[Run], name: str, sampler: Sampler | None) -> None:
     """Give a result the diagnostics of the simulations ``name``, and warn if they fail.
 
     The parameters themselves are not checked: some trade off against each other without changing any count.
@@ -66,7 +67,7 @@ def check(result: Result, runs: Sequence[Run], name: str) -> None:
     ]
     worst = xr.concat(tables, "quantity")
     worst = worst.min().assign(rhat=worst["rhat"].max())
-    stats = xr.concat([sample_stats(run, SAMPLER) for run in runs], "draw")
+    stats = xr.concat([sample_stats(run, sampler or SAMPLER) for run in runs], "draw")
     result.groups["sample_stats"] = stats.assign_coords(draw=np.arange(stats.sizes["draw"]))
     result.groups["convergence"] = worst.expand_dims(quantity=["counts"])
     result._check()

@@ -22,9 +22,9 @@ def _blurred(values: np.ndarray) -> np.ndarray:
     return ndimage.gaussian_filter1d(values, _SMOOTHING, mode="nearest")
 
 
-def _mean(values: np.ndarray, weights: np.ndarray, doubt: float = 1e-9) -> np.ndarray:
+def _mean(values: np.ndarray, weights: np.ndarray, shrinkage: float = 1e-9) -> np.ndarray:
     """Average over the years, shrinking towards 0."""
-    return (weights * values).sum(axis=0) / (weights.sum(axis=0) + doubt)
+    return (weights * values).sum(axis=0) / (weights.sum(axis=0) + shrinkage)
 
 
 def _ceiling(smooth: np.ndarray, ordinary: np.ndarray, weeks: np.ndarray) -> np.ndarray:
@@ -79,9 +79,9 @@ def context(logs: np.ndarray, counts: np.ndarray, first: dt.date, ahead: int) ->
     telling = (size / (size + 20))[then]
     growth = _mean(np.clip(smooth[then] - smooth[then - 1], -_STEEPEST, _STEEPEST), weights * telling, _DOUBT)
     # What smoothing twice leaves over is a single week's own: a holiday. The pandemic had those too.
-    rough = filled - smooth
+    residual = filled - smooth
     holiday = _mean(
-        (rough - _blurred(rough))[then],
+        (residual - _blurred(residual))[then],
         _FADING * there * (known * np.maximum(ordinary, 0.5))[then] * telling,
         1,
     )

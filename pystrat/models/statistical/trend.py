@@ -47,7 +47,7 @@ class _Series:
 
     logs: np.ndarray
     counts: np.ndarray
-    doubt: np.ndarray
+    variance: np.ndarray
 
 
 def _data(series: _Series, first: str, ahead: int, most: int, log_total: np.ndarray | None) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def _data(series: _Series, first: str, ahead: int, most: int, log_total: np.ndar
     context = np.zeros((size, 9, weeks + ahead))
     for row, logs, counts in zip(context, series.logs, series.counts, strict=True):
         row[:7] = season.context(logs, counts, calendar.first_day(first), ahead)
-    context[:, 8, :weeks] = series.doubt
+    context[:, 8, :weeks] = series.variance
     if log_total is not None:
         context[:, 5], context[:, 7] = 0, log_total
     known = ~np.isnan(series.logs)
@@ -98,17 +98,19 @@ def _stream(
     history: xr.Dataset, weeks: int, sampler: Sampler | None, seed: int, engine: str | None
 ) -> tuple[xr.DataArray, list[Run]]:
     """Return draws of the next weeks' counts on the history's ages, and the runs: the total's, and the shares'."""
-    counts, doubt = (by_age(history)[name].values.T for name in ("counts", "doubt"))
-    summed, total_doubt = _summed(counts), history["total_doubt"].values
+    counts, variance = (by_age(history)[name].values.T for name in ("counts", "variance"))
+    summed, total_variance = _summed(counts), history["total_variance"].values
     first, last = (str(week) for week in history["week"].values[[0, -1]])
     totals = np.array([summed, *history["counts"].values.T[len(counts) :]])
-    data = _data(_Series(np.log1p(totals), totals, total_doubt), first, weeks, _TOTAL_WEEKS, None)
+    data = _data(_Series(np.log1p(totals), totals, total_variance), first, weeks, _TOTAL_WEEKS, None)
     runs = [sampling.sample("trend", data, _TOTAL_PRIOR, sampler, seed, engine)]
     logs = np.clip(sampling.simulations(runs[0], "future"), 0, np.log(_MOST * (np.nanmax(totals) + 1)))
     future, shares = np.expm1(logs), np.ones(1)
     if len(counts) > 1:
         base = np.r_[np.nan_to_num(np.log1p(summed)), np.median(logs[..., 0], axis=(0, 1))]
-        apart = _Series(np.log(counts + 0.5) - np.log1p(summed), counts, np.maximum(doubt - total_doubt, 0))
+        apart = _Series(
+            np.log(counts + 0.5) - np.log1p(summed), counts, np.maximum(variance - total_variance, 0)
+        )
         data = _data(apart, first, weeks, _SHARE_WEEKS, base)
         runs.append(sampling.sample("trend", data, _SHARE_PRIOR, sampler, seed // 2 + 1, engine))
         shares = special.softmax(sampling.simulations(runs[1], "future"), axis=-1)
@@ -154,5 +156,5 @@ def forecast(
     }
     result = Forecast._of(draws, {name: history["counts"] for name, history in histories.items()}, attrs)
     result.groups["parameters"] = sampling.parameters(runs[0], list(_TOTAL_PRIOR))
-    sampling.check(result, runs, "future")
+    sampling.check(result, runs, "future", sampler)
     return result

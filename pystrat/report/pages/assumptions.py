@@ -6,9 +6,8 @@ import numpy as np
 
 from pystrat.compartments import numbers
 from pystrat.models.compartmental.drifting import matching
-from pystrat.models.compartmental.dynamics.epidemic import Epidemic, dose_variable
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.fit import Fit
-from pystrat.models.compartmental.observations import ascertainment
 
 
 def _labels(epidemic: Epidemic, chosen: np.ndarray) -> str:
@@ -16,10 +15,16 @@ def _labels(epidemic: Epidemic, chosen: np.ndarray) -> str:
     return ", ".join(labels if len(labels) <= 8 else [*labels[:7], f"and {len(labels) - 7} more"])
 
 
+def _share_in(epidemic: Epidemic, compartments: list[str]) -> float:
+    return (
+        epidemic.start_people[:, np.isin(epidemic.compartments, compartments)].sum()
+        / epidemic.population.sum()
+    )
+
+
 def _vaccinated_at_start(epidemic: Epidemic) -> float:
     """Return the share of people who start in a compartment that doses lead to."""
-    targets = sorted({dose.target for dose in epidemic.model.doses})
-    return float(epidemic.constant["background"].sel(compartment=targets).sum() / epidemic.population.sum())
+    return _share_in(epidemic, [dose.target for dose in epidemic.model.doses])
 
 
 def anyone_vaccinated(fit: Fit) -> bool:
@@ -32,7 +37,7 @@ def _vaccination(fit: Fit) -> str:
     if not anyone_vaccinated(fit):
         return "Nobody is vaccinated: the model file allows for doses, but this fit has none."
     names = dict.fromkeys(dose.name for dose in epidemic.model.doses)
-    given = [name for name in names if epidemic.constant[dose_variable(name)].any()]
+    given = [name for name in names if epidemic.dose_rate(name).any()]
     during = (
         f"Doses follow the table of {' and that of '.join(given)}." if given else "No doses are given later."
     )
@@ -53,29 +58,36 @@ def _disease(fit: Fit) -> str:
     text = f"{description or model.name or 'The model file'}."
     if days.any():
         text += f" The mean time from one infection to the next is about {timed.sum() / days.sum():.1f} days."
-    drawn = list(dict.fromkeys(part.number for name, part in model.uncertain.items() if name in posterior))
+    drawn = list(
+        dict.fromkeys(
+            model.uncertain[name].number
+            for name, own in epidemic.uncertain_variables.items()
+            if own in posterior
+        )
+    )
     if not drawn:
         return f"{text} Its stays and shares are taken as exact."
     listed = "; ".join(
         f"{name} {numbers.describe(model.numbers[name]) if len(model.numbers[name]) == 1 else 'by age'}"
         for name in drawn
     )
-    how = "estimated" if "r0" in posterior else "uncertain, and the intervals include that"
+    how = (
+        "estimated" if epidemic.program.estimates_parameters else "uncertain, and the intervals include that"
+    )
     return f"{text} These are {how}: {listed}. Its other numbers are taken as exact."
 
 
 def _contacts(epidemic: Epidemic) -> str:
-    constant = epidemic.constant
-    text = f"{constant.attrs.get('contacts_source', 'The matrix that was given')}."
-    periods = constant.sizes["contact_period"] if "period_contacts" in constant else 1
+    text = f"{epidemic.contacts_source}."
+    periods = 1 if epidemic.period_contacts is None else len(epidemic.period_contacts)
     text += (
         f" There are {periods} matrices, each for its own period."
         if periods > 1
         else " One matrix serves throughout."
     )
-    if "contact_error" not in constant:
+    if epidemic.contact_errors is None:
         return f"{text} Contacts are taken as exact."
-    if constant.attrs["contacts_surveyed"]:
+    if epidemic.contacts_surveyed:
         return f"{text} The intervals include the survey's sampling error."
     return (
         f"{text} The intervals include the error of a survey of {epidemic.priors.contact_diaries:g} diaries."
@@ -84,18 +96,18 @@ def _contacts(epidemic: Epidemic) -> str:
 
 def _reporting(fit: Fit) -> str:
     epidemic = fit._epidemic
-    constant, parts = epidemic.constant, []
-    if ascertainment.has_cases(constant):
-        ratios = np.exp(constant["ratio_centre"].values)
+    parts = []
+    if epidemic.has_cases:
+        ratios = np.exp(epidemic.underreporting_centre)
         low, high = f"{ratios.min():.3g}", f"{ratios.max():.3g}"
         stated = f"{low if low == high else f'{low} to {high}'} infections per case"
-        if constant["ratio_sd"].any():
+        if epidemic.underreporting_sd.any():
             parts.append(f"The prior centres on {stated}, and is uncertain.")
         else:
             parts.append(
                 "Every infection is reported." if low == high == "1" else f"There are exactly {stated}."
             )
-        delay = float(constant["report_share"] @ constant["lag"]) * epidemic.days
+        delay = float(epidemic.report_share @ epidemic.lags) * epidemic.days
         parts.append(
             f"Reports come {delay:.0f} days late on average."
             if delay
@@ -105,35 +117,23 @@ def _reporting(fit: Fit) -> str:
         parts.append(
             "Each week's reports may be too high or too low at all ages together, now and then by much."
         )
-    if "holiday" in constant:
-        parts.append(f"Holidays: {_labels(epidemic, constant['holiday'].values > 0)}.")
-    if "left_out" in constant:
+    if epidemic.holiday.any():
+        parts.append(f"Holidays: {_labels(epidemic, epidemic.holiday > 0)}.")
+    if epidemic.left_out is not None:
         parts.append(
-            f"Left out as unreliable: {_labels(epidemic, constant['left_out'].notnull().any('age').values)}."
+            f"Left out as unreliable: {_labels(epidemic, np.asarray(~np.isnan(epidemic.left_out).all(axis=1)))}."
         )
     return " ".join(parts)
 
 
 def _transmission(fit: Fit) -> str:
     epidemic = fit._epidemic
-    constant = epidemic.constant
-    if "r0" in fit.posterior:
-        return "It is the same at all ages, and constant" + (
-            " within each phase." if fit.posterior["r0"].ndim > 2 else "."
-        )
-    if "drift_weeks" not in fit.posterior:
-        return "It may change from each week to the next, at each age."
-    text = "It changes smoothly but for rare jumps, and each age may drift apart from the others."
-    named = "break_share" in constant
-    return f"{text} Known breaks: {_labels(epidemic, constant['break_share'].values > 0)}." if named else text
+    text, breaks = epidemic.program.describe(epidemic, fit.posterior), epidemic.break_share > 0
+    return f"{text} Known breaks: {_labels(epidemic, breaks)}." if breaks.any() else text
 
 
 def _start(epidemic: Epidemic) -> str:
-    constant = epidemic.constant
-    share = float(
-        constant["background"].sel(compartment=epidemic.model.start).sum() / epidemic.population.sum()
-    )
-    imports = constant.attrs["importation"]
+    share, imports = _share_in(epidemic, [epidemic.model.start]), epidemic.importation
     abroad = (
         "Infections from abroad are estimated."
         if imports == "estimate"

@@ -1,6 +1,5 @@
 """One self-contained page with a fit's findings, diagnostics and plots."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from pystrat.compartments import diagram
 from pystrat.core.files import PathLike, write_csv
 from pystrat.core.summaries import summarise
 from pystrat.models.compartmental.fit import Fit
-from pystrat.models.compartmental.observations import streams
+from pystrat.models.compartmental.observations.further_streams import risk_name
 from pystrat.models.results.forecast import Forecast
 from pystrat.report import plots
 from pystrat.report.figures import infectors as plots_infectors
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 def model_name(fit: Fit) -> str:
     """Name a fit's model for a title."""
-    name = str(fit.groups["constant_data"].attrs["model_name"])
+    name = fit._epidemic.model_name
     return {"rodiah": "SEIRS", "sir": "SIR", "seir": "SEIR", "rsv": "RSV"}.get(
         name, name[:1].upper() + name[1:]
     )
@@ -78,7 +77,7 @@ def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
         sections.append(Section(f"Fit to the {name}", text, described(plots.fit_to_data)(fit, name)))
         text = "For an unvaccinated person. " * anyone_vaccinated(fit)
         text += "The risk's level is only as certain as the number of infections."
-        if (risk := streams.risk_name(name)) in fit.posterior:
+        if risk := fit._risks.get(name):
             sections.append(
                 Section(risk.replace("_", " ").capitalize(), text, described(plots.risk)(fit, name))
             )
@@ -93,7 +92,7 @@ def _evidence(fit: Fit, truth: xr.Dataset) -> list[Section]:
 def _parameters(fit: Fit) -> pd.DataFrame:
     """Tabulate what a constant fit estimates, beside the model file's priors."""
     epidemic, rows = fit._epidemic, []
-    uncertain = epidemic.model.uncertain
+    uncertain = {own: epidemic.model.uncertain[name] for name, own in epidemic.uncertain_variables.items()}
     stated = {name: str(part.distribution) for name, part in uncertain.items()}
     stated["transmission"] = str(epidemic.priors.distribution("transmission") or "")
     for name in ("r0", "transmission", *uncertain, "overdispersion"):
@@ -110,7 +109,7 @@ def _parameters(fit: Fit) -> pd.DataFrame:
 
 
 def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[Section]:
-    sections, constant = [], "r0" in fit.posterior
+    sections, constant = [], fit._epidemic.program.estimates_parameters
     if fit.posterior.sizes["age"] > 1:
         text = (
             "Each cell is the share of a wave's infections that the column's ages passed to the row's. The split "
@@ -163,7 +162,7 @@ def _sections(fit: Fit, contributions: xr.DataArray, truth: xr.Dataset) -> list[
         ),
     ]
     if "contact_sample" in fit.posterior or (
-        not constant and set(fit._epidemic.model.uncertain) & set(fit.posterior)
+        not constant and set(fit._epidemic.uncertain_variables.values()) & set(fit.posterior)
     ):
         text = (
             "Each source's share of the variance, on the log scale. More counts would narrow only the first part, "
@@ -188,7 +187,7 @@ def _write_page(
     truth: xr.Dataset,
 ) -> list[str]:
     found = findings(fit, contributions)
-    artefacts = json.loads(fit.groups["constant_data"].attrs.get("artefacts", "[]"))
+    artefacts = fit._epidemic.artefacts
     write_page(
         "report.html",
         path,
@@ -224,7 +223,7 @@ def write_outputs(
     """Write ``fit.nc``, ``tables/`` and ``report.html``, the draws first; return the findings."""
     fit.save(folder / "fit.nc")
     contributions = fit.contributions()
-    risks = [streams.risk_name(name) for name in dict.fromkeys(["admissions", "deaths", *fit.streams])]
+    risks = [risk_name(name) for name in dict.fromkeys(["admissions", "deaths", *fit.streams])]
     names = ("rt", "scaling", "ascertainment", "infections", "r0", *risks)
     tables = {name: fit.summary(name) if name in fit.posterior else None for name in names}
     tables |= {

@@ -9,6 +9,7 @@ from scipy import stats
 import pystrat as ps
 from pystrat.engine.density import Density
 from pystrat.engine.threads import uses_stanli
+from pystrat.inference.layout import layout
 from pystrat.models.results.result import labelled
 from pystrat.models.statistical import pool, season, trend
 from tests.support import epidemics, reports
@@ -93,7 +94,9 @@ def test_the_season_looks_only_back_and_little_at_the_pandemic():
 @uses_stanli
 def _program_at_its_centre(data):
     with Density("trend", data) as density:
-        return density.mode(np.zeros(12), iterations=1)[1]
+        point, values = density.mode(np.zeros(12), iterations=1)
+        prior = stats.norm(data["prior_mean"], data["prior_sd"]).logpdf(values["z"]).sum()
+        return values | {"log_likelihood": density(point)[0] - prior}
 
 
 def test_the_filter_is_a_kalman_filter():
@@ -103,14 +106,18 @@ def test_the_filter_is_a_kalman_filter():
     series = trend._Series(logs[None], np.exp(logs)[None], 0.01 * np.ones((1, 8)))
     mean, sd = np.transpose(list(trend._TOTAL_PRIOR.values()))
     extra = {"prior_mean": mean, "prior_sd": sd, "paths": 1, "shift": np.zeros(12), "loading": np.eye(12)}
-    data = trend._data(series, "2024-W01", 1, 100, None) | extra
+    data = (
+        trend._data(series, "2024-W01", 1, 100, None)
+        | extra
+        | layout(dict.fromkeys(trend._TOTAL_PRIOR).items())
+    )
     p = _program_at_its_centre(data)
-    nu, move = p["tail_weight"], np.array([[1, p["persistence"]], [0, p["persistence"]]])
+    nu, transition = p["tail_weight"], np.array([[1, p["persistence"]], [0, p["persistence"]]])
     state, spread, volatility, total = np.array([logs[0], 0]), np.diag([0.3, 0.05]), 1.0, 0.0
     for value, weight in zip(logs, data["weight"][0], strict=True):
         state, spread = (
-            move @ state,
-            move @ spread @ move.T + p["growth_sd"] ** 2 + np.diag([p["jump_sd"] ** 2, 0]),
+            transition @ state,
+            transition @ spread @ transition.T + p["growth_sd"] ** 2 + np.diag([p["jump_sd"] ** 2, 0]),
         )
         variance = spread[0, 0] + p["noise_sd"] ** 2 + 0.01 + p["count_unit"] / (1 + np.exp(state[0]))
         if weight:

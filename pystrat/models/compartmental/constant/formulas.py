@@ -34,7 +34,7 @@ class _Table:
     def number(self, name: str) -> Column:
         """Add up a number's uncertain values, each at its own ages, and the known rest."""
         epidemic, parts = self.epidemic, []
-        rest = epidemic.numbers[name]
+        rest = epidemic.medians[name]
         for place, (own, part) in enumerate(epidemic.model.uncertain.items()):
             if part.number == name and part.band == "0+":
                 return "uncertain", place

@@ -10,7 +10,9 @@ from scipy import special
 from pystrat.core.summaries import summarise
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.running import Paths, run
-from pystrat.models.compartmental.observations import ascertainment, observation, surveys
+from pystrat.models.compartmental.observations.first_stream import FirstStream
+from pystrat.models.compartmental.observations.interface import Trajectories
+from pystrat.models.compartmental.observations.serosurveys import Serosurveys
 
 LITTLE = 0.75  # A posterior interval this wide, relative to the prior's on the log scale, taught little.
 _CONFLICT = 0.05
@@ -28,27 +30,27 @@ def _named(draws: xr.DataArray, name: str) -> pd.DataFrame:
 
 def serosurveys(groups: Groups) -> pd.DataFrame:
     """Hold each survey against the prevalence that the fitted cases would give under the prior's ratios."""
-    constant, observed = groups["constant_data"], groups["observed_data"]
+    epidemic, observed = Epidemic(groups["constant_data"]), groups["observed_data"]
     if "serology" not in observed:
         return pd.DataFrame(columns=_SURVEY_COLUMNS)
     posterior = groups["posterior"].isel(chain=[0])
     prior = groups.get("prior", posterior)
     prior = prior.isel(draw=np.arange(posterior.sizes["draw"]) % prior.sizes["draw"])
-    epidemic = Epidemic(constant)
-    paths = Paths.of(epidemic, posterior)
-    fitted, pool = observation.first_hazard(epidemic, paths, *run(epidemic, paths, epidemic.first_infections))
+    serology, lead, paths = Serosurveys(epidemic), FirstStream(epidemic), Paths.of(epidemic, posterior)
+    measured = dict(zip(serology.measures, run(epidemic, paths, serology.measures), strict=True))
+    fitted, pool = serology.first_infections(Trajectories(posterior, paths, measured))
     # More infections also leave fewer to infect, at most by the surplus so far.
-    infections = fitted * ascertainment.by_time(constant, prior) / ascertainment.by_time(constant, posterior)
+    infections = fitted * lead.underreporting(prior) / lead.underreporting(posterior)
     surplus = infections - fitted
     hazard = infections / np.maximum(pool - surplus.cumsum(axis=1) + surplus / 2, infections / 10 + 1e-300)
-    implied = surveys.prevalence(constant, epidemic.label(hazard, posterior, age=epidemic.ages))
+    implied = serology.prevalence(hazard, posterior)
 
-    share = surveys.positive_share(constant, implied).clip(0, 1)
-    positive, negative = observed["serology"], constant["tested"] - observed["serology"]
+    share = serology.positive_share(implied).clip(0, 1)
+    positive, negative = observed["serology"], serology.tested - observed["serology"]
     at_least = xr.apply_ufunc(special.betainc, positive + 0.5, negative + 0.5, share).mean(["chain", "draw"])
     p_value = 2 * np.minimum(at_least, 1 - at_least).values
-    found = constant[["survey_prevalence", "survey_lower", "survey_upper"]].to_dataframe()
-    table = found.rename(columns=lambda name: name.removeprefix("survey_")).reset_index()
+    limits = {"lower": serology.survey_lower, "upper": serology.survey_upper}
+    table = pd.DataFrame({"survey": serology.surveys, "prevalence": serology.survey_prevalence, **limits})
     table = table.merge(_named(implied, "prior")).merge(
         _named(groups["posterior"]["seroprevalence"], "posterior")
     )
@@ -57,14 +59,14 @@ def serosurveys(groups: Groups) -> pd.DataFrame:
 
 def _contradicted(groups: Groups) -> np.ndarray:
     """Mark the ratios (period, age) that supply a tenth or more of a conflicting survey's infections."""
-    constant = groups["constant_data"]
+    epidemic = Epidemic(groups["constant_data"])
     conflict = serosurveys(groups)["conflict"].to_numpy(bool)
     if not conflict.any():
-        return np.zeros(constant["ratio_centre"].shape, bool)
-    weights = constant["survey_weights"].values[conflict]
+        return np.zeros(epidemic.underreporting_centre.shape, bool)
+    weights = Serosurveys(epidemic).weights[conflict]
     counted = weights[..., :0:-1].cumsum(axis=-1)[..., ::-1]  # How much of each week a survey sees.
-    attack = (groups["posterior"]["infections"].mean(["chain", "draw"]) / constant["population"]).values
-    parts = np.einsum("saw,wa,wp->spa", counted, attack, constant["ramp"].values)
+    attack = groups["posterior"]["infections"].mean(["chain", "draw"]).values / epidemic.population
+    parts = np.einsum("saw,wa,wp->spa", counted, attack, epidemic.ramp)
     return np.any(parts >= 0.1 * parts.sum(axis=(1, 2), keepdims=True), axis=0) & parts.any(axis=0)
 
 

@@ -14,8 +14,8 @@ from pystrat.core.errors import notice
 from pystrat.models.compartmental.dynamics import accuracy
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.dynamics.running import Paths, flat
-from pystrat.models.compartmental.observations import ascertainment, streams
-from pystrat.models.compartmental.observations.streams import Stream
+from pystrat.models.compartmental.observations.first_stream import FirstStream
+from pystrat.models.compartmental.observations.further_streams import FurtherStream, risk_name
 
 _CHUNK = 1000  # Draws at a time, which bounds the rates held for each draw and week.
 
@@ -30,11 +30,11 @@ def _later(epidemic: Epidemic, values: np.ndarray, days: float) -> np.ndarray:
 
 
 def _following(
-    stream: Stream, risk: np.ndarray, shares: dict[str, np.ndarray], drawn: Mapping[str, np.ndarray]
+    stream: FurtherStream, risk: np.ndarray, shares: dict[str, np.ndarray], drawn: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """Set the ``shares`` that a stream moves, the last first, so that they give ``risk``; return what is lacking."""
     epidemic, names = stream.epidemic, list(dict.fromkeys([*shares, *stream.seen.moves]))
-    shares.update({name: drawn.get(name, epidemic.numbers[name]) for name in names if name not in shares})
+    shares.update({name: drawn.get(name, epidemic.medians[name]) for name in names if name not in shares})
     # The risk is linear in each share, so its values where each is 0 or 1 give all others.
     corners = {
         corner: stream.risks({**drawn, **dict(zip(names, np.array(corner), strict=True))})[
@@ -60,18 +60,20 @@ def _following(
 def _moved(epidemic: Epidemic, draws: xr.Dataset, paths: Paths, severity: np.ndarray | None) -> Paths:
     """Move the model's shares so that its flows have the fitted risks, times ``severity`` (time, age)."""
     shares: dict[str, np.ndarray] = {}
-    every = [Stream(epidemic, name) for name, seen in epidemic.model.observations.items() if seen.moves]
+    every = [
+        FurtherStream(epidemic, name) for name, seen in epidemic.model.observations.items() if seen.moves
+    ]
     for stream in every:
         if stream.has_risk:
-            risk = stream.by_model_age(flat(draws[streams.risk_name(stream.name)]), stream.nominal)
+            risk = stream.by_model_age(flat(draws[risk_name(stream.name)]), stream.stated_risk)
         elif severity is not None:
-            risk = stream.risks(dict(paths.numbers))[..., epidemic.first_routes].mean(axis=-1) * np.ones(
+            risk = stream.risks(dict(paths.parameters))[..., epidemic.first_routes].mean(axis=-1) * np.ones(
                 (1, 1, 1)
             )
         else:
             continue
         if (
-            _following(stream, risk if severity is None else risk * severity, shares, paths.numbers).mean()
+            _following(stream, risk if severity is None else risk * severity, shares, paths.parameters).mean()
             > 0.001
         ):
             notice(
@@ -84,15 +86,15 @@ def _moved(epidemic: Epidemic, draws: xr.Dataset, paths: Paths, severity: np.nda
         edges = [index for index, edge in enumerate(system.edges) if name in expressions.names(edge.rate)]
         shares[name] = _later(epidemic, share, epidemic.course.delay_days(opened, Measure(tuple(edges[:1]))))
     if not shares or not epidemic.seeded.any():
-        return paths.changed(numbers={**paths.numbers, **shares})
-    first = epidemic.rates_with({name: value[:, 0] for name, value in {**paths.numbers, **shares}.items()})
+        return paths.changed(parameters={**paths.parameters, **shares})
+    first = epidemic.rates_with({name: value[:, 0] for name, value in {**paths.parameters, **shares}.items()})
     start = epidemic.background + flat(draws["initial_infections"])[..., None] * epidemic.seeding(first)
-    return paths.changed(numbers={**paths.numbers, **shares}, start=start)
+    return paths.changed(parameters={**paths.parameters, **shares}, start=start)
 
 
-def _by_age(epidemic: Epidemic, paths: Paths, measures: list[Measure], steps: int | None) -> np.ndarray:
+def _by_age(epidemic: Epidemic, paths: Paths, measures: list[Measure]) -> np.ndarray:
     def by_age(some: slice) -> np.ndarray:
-        return epidemic.strata.merge(accuracy.stable_run(epidemic, paths[some], measures, steps), 3)
+        return epidemic.strata.merge(accuracy.stable_run(epidemic, paths[some], measures), 3)
 
     return np.concatenate(engine.shared_out(by_age, len(paths), _CHUNK), axis=1)
 
@@ -100,34 +102,30 @@ def _by_age(epidemic: Epidemic, paths: Paths, measures: list[Measure], steps: in
 def compartments(epidemic: Epidemic, draws: xr.Dataset) -> xr.DataArray:
     """Return the people in each compartment at the end of each period."""
     names, paths = epidemic.model.compartments, _moved(epidemic, draws, Paths.of(epidemic, draws), None)
-    people = _by_age(epidemic, paths, [epidemic.system.stock([name]) for name in names], None)
+    people = _by_age(epidemic, paths, [epidemic.system.stock([name]) for name in names])
     return epidemic.label(np.moveaxis(people, 0, -1), draws, age=epidemic.ages, compartment=list(names))
 
 
-def outcomes(
-    epidemic: Epidemic, draws: xr.Dataset, severity: np.ndarray | None = None, steps: int | None = None
-) -> xr.Dataset:
+def outcomes(epidemic: Epidemic, draws: xr.Dataset, severity: np.ndarray | None = None) -> xr.Dataset:
     """Return the infections, and all that the model file observes besides cases."""
-    every = [Stream(epidemic, name) for name in epidemic.model.observations if name != "cases"]
+    every = [FurtherStream(epidemic, name) for name in epidemic.model.observations if name != "cases"]
     measures = [epidemic.system.infections(), *(stream.measure for stream in every)]
     plain = Paths.of(epidemic, draws)
-    paths, lead = _moved(epidemic, draws, plain, severity), streams.names(epidemic.constant)[0]
-    infections, *found = _by_age(epidemic, paths, measures, steps)
+    paths, lead = _moved(epidemic, draws, plain, severity), epidemic.streams[0]
+    infections, *found = _by_age(epidemic, paths, measures)
     results = {"infections": epidemic.label(infections, draws, age=epidemic.ages)}
     for stream, values in zip(every, found, strict=True):
         # The shares do not follow a risk that was fitted to the model's own flow or stock: it is a factor on that.
-        scaled = stream.has_risk and not stream.lagged
-        if scaled and paths.numbers:
-            values = _by_age(epidemic, plain, [stream.measure], steps)[0]
+        scaled = stream.has_risk and not stream.has_delay
+        if scaled and paths.parameters:
+            values = _by_age(epidemic, plain, [stream.measure])[0]
         if scaled:
-            values = values * stream.by_model_age(
-                flat(draws[streams.risk_name(stream.name)]) * stream.per_risk, 1.0
-            )
+            values = values * stream.by_model_age(flat(draws[risk_name(stream.name)]) * stream.per_risk, 1.0)
         if stream.name == lead:
-            values = values / ascertainment.by_time(epidemic.constant, draws)
+            values = values / FirstStream(epidemic).underreporting(draws)
         if severity is not None and (scaled or not any(other.seen.moves for other in every)):
             values = values * _later(epidemic, severity[None], 7 * stream.delay_weeks)
         results[stream.name] = epidemic.label(
-            values * stream.weight(dict(plain.numbers)), draws, age=epidemic.ages
+            values * stream.weight(dict(plain.parameters)), draws, age=epidemic.ages
         )
     return xr.Dataset(results)

@@ -1,12 +1,15 @@
 """Find, week by week, the scaling that gives wanted infections."""
 
 import numpy as np
+import xarray as xr
 
 from pystrat.compartments.system import Measure
 from pystrat.models.compartmental.dynamics import accuracy
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
-from pystrat.models.compartmental.dynamics.running import Paths, drawn_contacts, run, run_with_scaling
+from pystrat.models.compartmental.dynamics.running import Paths, drawn_contacts, run, run_to_targets
 from pystrat.models.compartmental.dynamics.transmission import pool_response
+from pystrat.models.compartmental.observations.first_stream import FirstStream
+from pystrat.models.results.result import labelled
 
 _MOST = 0.4  # No more of an age's pool than this is infected in one week.
 _ROUNDS, _CLOSE = 15, 0.004
@@ -26,7 +29,7 @@ def feasible(epidemic: Epidemic, wanted: np.ndarray) -> np.ndarray:
         :, 0
     ]
     untouched = np.einsum("kwa,ak->wa", people, epidemic.susceptibility[:, states])
-    response, first = pool_response(epidemic), (epidemic.susceptibility * epidemic.background).sum(axis=1)
+    response, first = pool_response(epidemic), epidemic.first_pool
     goal, lost = np.array(wanted), np.zeros((len(wanted), wanted.shape[1] + 1, wanted.shape[2]))
     for week, pool in enumerate(untouched):
         left = pool * np.maximum(1 - lost[:, week] / np.maximum(first, 1e-9), 0.02)
@@ -35,7 +38,7 @@ def feasible(epidemic: Epidemic, wanted: np.ndarray) -> np.ndarray:
     return goal
 
 
-def _reach(epidemic: Epidemic, contacts: np.ndarray, days: np.ndarray) -> np.ndarray:
+def _exposure(epidemic: Epidemic, contacts: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Return the force of infection (draw, week, age) at a scaling of 1, from infectious days by stratum."""
     return epidemic.strata.merge(np.einsum("dwij,dwj->dwi", contacts, days), 2, epidemic.strata.share)
 
@@ -47,7 +50,9 @@ def _local(epidemic: Epidemic, paths: Paths, force: np.ndarray) -> np.ndarray:
 def local_share(epidemic: Epidemic, paths: Paths, days: np.ndarray) -> np.ndarray:
     """Return the share (draw, week, age) of infections that arise at home, given infectious days by stratum."""
     return _local(
-        epidemic, paths, np.exp(paths.plan) * _reach(epidemic, drawn_contacts(epidemic, paths)[0], days)
+        epidemic,
+        paths,
+        np.exp(paths.log_scaling) * _exposure(epidemic, drawn_contacts(epidemic, paths)[0], days),
     )
 
 
@@ -68,36 +73,35 @@ def chunk(epidemic: Epidemic) -> int:
 
 
 def solve(
-    epidemic: Epidemic, paths: Paths, local: np.ndarray, total: np.ndarray, steps: int
+    epidemic: Epidemic, paths: Paths, local: np.ndarray, total: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Find the log scaling under which ``local`` of ``total`` infections (draw, week, age) arise at home.
 
-    The feedback of ``feedback.stan`` at its full pull comes close, and a few corrections do the rest. Also returns
+    The guided walk with full gains comes close, and a few corrections do the rest. Also returns
     each draw's largest miss on the log scale; it is infinite where the steps are too few to be stable.
     """
-    strata, size, measures = (
-        epidemic.strata,
-        local.shape[2],
-        [epidemic.system.infections(), spreading(epidemic)],
-    )
+    strata, measures = epidemic.strata, [epidemic.system.infections(), spreading(epidemic)]
     own_days = _own_days(epidemic, total)
     local = np.maximum(local, 1e-25)
-    plan = np.concatenate([np.log(local), own_days * total, total * pool_response(epidemic)[:, 0] / 2], 2)
+    depletion = total * pool_response(epidemic)[:, 0] / 2
+    targets = {"log_target": np.log(local), "new_days": own_days * total, "depletion": depletion}
     log_scaling, worst, left = np.zeros_like(local), np.zeros(len(local)), np.arange(len(local))
     last, gain = np.zeros_like(local), np.ones((*local.shape[:2], 1))
     for done in range(_ROUNDS):
-        some = paths[left].changed(plan=plan[left])
-        log_scaling[left], (infections, days) = run_with_scaling(epidemic, some, measures, steps)
+        some, aims = paths[left], {name: values[left] for name, values in targets.items()}
+        log_scaling[left], (infections, days) = run_to_targets(epidemic, some, measures, aims)
         with np.errstate(all="ignore"):
             contacts = drawn_contacts(epidemic, some)[0]
-            reach = _reach(epidemic, contacts, days)
-            at_home = strata.merge(infections, 2) * _local(epidemic, some, np.exp(log_scaling[left]) * reach)
+            exposure = _exposure(epidemic, contacts, days)
+            at_home = strata.merge(infections, 2) * _local(
+                epidemic, some, np.exp(log_scaling[left]) * exposure
+            )
             # An age may have nobody to infect.
             miss = np.where((at_home > 0) & (local[left] > 1e-20), np.log(local[left] / at_home), 0)
             # The week's own infections amplify a change of the scaling, so their part is taken off.
             own = np.minimum(own_days[left][..., strata.age] * infections, 0.9 * days)
-            echo = _reach(epidemic, contacts, own * miss[..., strata.age]) / (reach + 1e-300)
-        step = np.clip(miss - echo, -0.5, 0.5)
+            amplified = _exposure(epidemic, contacts, own * miss[..., strata.age]) / (exposure + 1e-300)
+        step = np.clip(miss - amplified, -0.5, 0.5)
         if done > 1:
             # Where the last correction left a share of a week's miss, the next is larger by as much. That can be
             # told only in a week whose correction was larger than those before it.
@@ -109,31 +113,32 @@ def solve(
             )
             gain[left] = np.clip(gain[left] / (1 - np.clip(share, -1, 0.75))[..., None], 1, 5)
         last[left] = step
-        plan[left, :, :size] += np.clip(gain[left] * step, -0.5, 0.5)
+        targets["log_target"][left] += np.clip(gain[left] * step, -0.5, 0.5)
         worst[left] = np.where((infections >= 0).all(axis=(1, 2)), np.abs(miss).max(axis=(1, 2)), np.inf)
         if not (left := left[(worst[left] >= _CLOSE) & np.isfinite(worst[left])]).size:
             break
     return log_scaling, worst
 
 
-def solve_exactly(
-    epidemic: Epidemic, paths: Paths, local: np.ndarray, total: np.ndarray, steps: int
-) -> tuple[Paths, int]:
-    """Do as :func:`solve` does with at least so many steps, and as many more as the result needs."""
-    most = accuracy.MOST_STEPS_A_DAY * 7
-    while True:
-        log_scaling, worst = solve(epidemic, paths, local, total, steps)
-        found = paths.changed(plan=log_scaling)
-        stable = np.isfinite(worst).all() or steps == most
-        needed = accuracy.enough_steps(epidemic, found, least=steps) if stable else min(2 * steps, most)
-        if needed == steps:
-            return found, steps
-        steps = needed
-
-
-def match(epidemic: Epidemic, seed: np.ndarray, goal: np.ndarray, imports: float) -> tuple[Paths, int]:
-    """Return paths whose infections are ``goal`` (draw, week, age), and the steps that they need."""
-    pool = (epidemic.susceptibility * epidemic.background).sum(axis=1)
-    local = np.maximum(goal - imports * pool / pool.sum(), 0.1 * goal)
-    paths = Paths.seeded(epidemic, np.zeros_like(goal), seed, imports)
-    return solve_exactly(epidemic, paths, local, goal, int(epidemic.constant.attrs["steps"]))
+def calibrated(
+    epidemic: Epidemic, infections: np.ndarray, log_underreporting: np.ndarray, imports: float
+) -> tuple[Epidemic, xr.Dataset]:
+    """Return one chain of draws with these ``infections`` (draw, week, age), and the steps that they need."""
+    count, pool, most = len(infections), epidemic.first_pool, accuracy.MOST_STEPS_A_DAY * 7
+    seed = np.tile(epidemic.seed_cases * np.exp(epidemic.ramp[0] @ log_underreporting), (count, 1))
+    local = np.maximum(infections - imports * pool / pool.sum(), 0.1 * infections)
+    paths, steps = Paths.seeded(epidemic, np.zeros_like(infections), seed, imports), 0
+    while steps != epidemic.steps:
+        steps, (log_scaling, worst) = epidemic.steps, solve(epidemic, paths, local, infections)
+        if np.isfinite(worst).all() or steps == most:
+            epidemic = accuracy.refined(epidemic, paths.changed(log_scaling=log_scaling))
+        else:
+            epidemic = epidemic.with_steps(min(2 * steps, most))
+    draws = FirstStream(epidemic).parameters(
+        {"log_underreporting": np.tile(log_underreporting.T, (1, count, 1, 1))}
+    )
+    return epidemic, xr.Dataset(draws).assign(
+        scaling=labelled(np.exp(log_scaling[None]), week=epidemic.times, age=epidemic.ages),
+        initial_infections=labelled(seed[None], age=epidemic.ages),
+        importation=labelled(np.full((1, count), imports)),
+    )

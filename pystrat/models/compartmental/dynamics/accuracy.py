@@ -36,10 +36,10 @@ def _error(ours: np.ndarray, theirs: np.ndarray) -> float:
 
 def hardest(epidemic: Epidemic, paths: Paths) -> list[int]:
     """Pick the first draw, and those with the highest scaling, the highest in sum and the shortest stay."""
-    by_draw = paths.plan.reshape(len(paths), -1)
+    by_draw = paths.log_scaling.reshape(len(paths), -1)
     picks = {0, int(by_draw.max(axis=1).argmax()), int(by_draw.sum(axis=1).argmax())}
-    picks.add(int((paths.plan.max(axis=2) + np.log1p(paths.school_scaling)).max(axis=1).argmax()))
-    rates = epidemic.system.edge_rates(epidemic.values_with(paths.numbers))
+    picks.add(int((paths.log_scaling.max(axis=2) + np.log1p(paths.school_scaling)).max(axis=1).argmax()))
+    rates = epidemic.system.edge_rates(epidemic.values_with(paths.parameters))
     drawn = [
         rates[e] for e in epidemic.system.of_kind("stay") if np.ndim(rates[e]) == 3 and len(rates[e]) > 1
     ]
@@ -48,15 +48,15 @@ def hardest(epidemic: Epidemic, paths: Paths) -> list[int]:
     return sorted(picks)
 
 
-def enough_steps(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure] = (), least: int = 0) -> int:
+def refined(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure] = (), least: int = 0) -> Epidemic:
     """Raise the steps until doubling them changes neither the infections nor ``measures`` of the hardest draws."""
     paths, measures = paths[hardest(epidemic, paths)], [epidemic.system.infections(), *measures]
-    steps = least or int(epidemic.constant.attrs["steps"])
+    steps = least or epidemic.steps
     most = MOST_STEPS_A_DAY * epidemic.days
     while True:
-        error = _error(*(run(epidemic, paths, measures, count) for count in (steps, 2 * steps)))
+        error = _error(*(run(epidemic.with_steps(n), paths, measures) for n in (steps, 2 * steps)))
         if error < _AIM or (steps == most and error < TOLERANCE):
-            return steps
+            return epidemic.with_steps(steps)
         if steps == most:
             raise InputError(
                 "the epidemic infects nearly everyone within hours, too fast to follow. "
@@ -66,18 +66,16 @@ def enough_steps(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure] =
         steps = min(math.ceil(steps * min((error / _AIM) ** 0.25, 2)), most)
 
 
-def stable_run(
-    epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], steps: int | None
-) -> np.ndarray:
+def stable_run(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure]) -> np.ndarray:
     """Run all draws, and again with more steps any that :func:`hardest` missed and that ran out of bounds."""
-    steps, most = steps or int(epidemic.constant.attrs["steps"]), MOST_STEPS_A_DAY * epidemic.days
-    found = run(epidemic, paths, measures, steps)
+    steps, most = epidemic.steps, MOST_STEPS_A_DAY * epidemic.days
+    found = run(epidemic, paths, measures)
     while (
         steps < most
-        and (wild := np.flatnonzero(~((found > -1e-3) & (found < 1e15)).all(axis=(0, 2, 3)))).size
+        and (unstable := np.flatnonzero(~((found > -1e-3) & (found < 1e15)).all(axis=(0, 2, 3)))).size
     ):
         steps = min(2 * steps, most)
-        found[:, wild] = run(epidemic, paths[wild], measures, steps)
+        found[:, unstable] = run(epidemic.with_steps(steps), paths[unstable], measures)
     return found
 
 
@@ -89,7 +87,7 @@ def adaptive_infections(epidemic: Epidemic, paths: Paths) -> np.ndarray:
     spreads = force[[system.edges[edge].owner for edge in spreading]]
     drives = force[[system.force_of[system.edges[edge].owner] for edge in routes]].T
     effect = np.c_[places[system.target] - places[system.source], np.isin(range(len(system.edges)), routes)]
-    rates = (epidemic.rates_with(paths.numbers) + epidemic.dose_rates[None])[:, :, strata.age]
+    rates = (epidemic.rates_with(paths.parameters) + epidemic.dose_rates[None])[:, :, strata.age]
     contacts, imported = (
         drawn_contacts(epidemic, paths)[0],
         paths.imports[:, None, None] * epidemic.import_force,
@@ -102,7 +100,7 @@ def adaptive_infections(epidemic: Epidemic, paths: Paths) -> np.ndarray:
 
     people, found = paths.start[:, strata.age] * strata.share[:, None], []
     for time in range(len(epidemic.times)):
-        transmission = np.exp(paths.plan[:, time, strata.age, None]) * contacts[:, time]
+        transmission = np.exp(paths.log_scaling[:, time, strata.age, None]) * contacts[:, time]
         state = np.pad(people, ((0, 0), (0, 0), (0, 1)))
         options = {"args": (rates[:, time], transmission), "rtol": 1e-6, "atol": 1e-9}
         state = (

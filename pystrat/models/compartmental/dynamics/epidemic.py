@@ -1,6 +1,5 @@
-"""A fit's ``constant_data``, read as the arrays that the epidemic runs on."""
+"""A specification, turned into the arrays that the epidemic runs on."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,105 +9,94 @@ import xarray as xr
 
 from pystrat.compartments import files, numbers
 from pystrat.compartments.course import Course
+from pystrat.compartments.definition import Definition
 from pystrat.compartments.system import Measure, System
-from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.dynamics.specification import Specification
 from pystrat.models.compartmental.dynamics.strata import Strata
 
 
-def dose_variable(name: str) -> str:
-    """Name the variable of ``constant_data`` that holds the rate at which these doses are given."""
-    return "vaccination_rate" if name == "vaccinations" else f"{name}_dose_rate"
+class Epidemic(Specification):
+    """A specification with what follows from it. Each part is worked out when it is first needed."""
 
+    @cached_property
+    def model(self) -> Definition:
+        """The model file's content."""
+        return files.from_text(self.model_file)
 
-class Epidemic:
-    """A model on a population and a stretch of weeks or days.
+    @cached_property
+    def system(self) -> System:
+        """Its states and edges."""
+        return System(self.model)
 
-    For a scenario, ``constant`` also holds ``contact_factor``, ``school_factor`` and ``escape`` by time.
-    """
-
-    def __init__(self, constant: xr.Dataset) -> None:
-        self.constant = constant
-        self.model = files.from_text(constant.attrs["model_file"])
-        self.system = System(self.model)
-        self.time = "date" if "date" in constant.dims else "week"
-        self.days = 1 if self.time == "date" else 7
-        self.times, self.ages = constant[self.time].values, constant["age"].values
-        self.population = constant["population"].values
-        table = constant["disease"].transpose("parameter", "age")
-        by_age = dict(zip(table["parameter"].values, table.values, strict=True))
-        # The medians of the model's numbers. The table need not repeat one that is the same at all ages.
-        self.numbers = {
+    @cached_property
+    def medians(self) -> dict[str, np.ndarray]:
+        """The median of each parameter, by age. The saved table may lack one that is the same at all ages."""
+        by_age = dict(zip(self.parameter_names, self.median_table.T, strict=True))
+        return {
             name: by_age[name] if name in by_age else np.full(len(self.ages), numbers.centre(number["0+"]))
             for name, number in self.model.numbers.items()
         }
-        self.rates = self.rates_with({})
-        self.course = Course(self.system, self.rates)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """The edges' rates (age, edge) at those medians."""
+        return self.rates_with({})
+
+    @cached_property
+    def course(self) -> Course:
+        """The course of an infection."""
+        return Course(self.system, self.rates)
+
+    def with_steps(self, steps: int) -> "Epidemic":
+        """Return a copy with other steps of the integrator. Nothing that was worked out depends on them."""
+        changed = object.__new__(Epidemic)
+        vars(changed).update(vars(self), saved=self.written(steps=steps))
+        return changed
 
     def values_with(self, changed: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """Return every named value, with some numbers (..., age) changed from their medians."""
-        return self.model.with_formulas({**self.numbers, **changed})
+        """Return every named value, with some parameters (..., age) changed from their medians."""
+        return self.model.with_formulas({**self.medians, **changed})
 
     def rates_with(self, changed: Mapping[str, np.ndarray]) -> np.ndarray:
         """Return the edges' rates (..., age, edge) under those values."""
         return self.system.rates(self.values_with(changed), len(self.ages))
 
-    def numbers_with(self, drawn: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Turn draws of the uncertain values into the numbers (draw, age) that they are part of."""
+    def parameters_with(self, drawn: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Turn draws of the uncertain values into the parameters (draw, age) that they are part of."""
         changed: dict[str, np.ndarray] = {}
         for name, part in self.model.uncertain.items():
             if name in drawn:
                 moved = np.outer(drawn[name] - numbers.centre(part.distribution), self.uncertain_share(name))
-                changed[part.number] = changed.get(part.number, self.numbers[part.number]) + moved
+                changed[part.number] = changed.get(part.number, self.medians[part.number]) + moved
         return changed
+
+    @property
+    def uncertain_variables(self) -> dict[str, str]:
+        """The name under which a posterior holds each uncertain value, if it was drawn."""
+        return {name: f"stated_{name}" if name in self.renamed else name for name in self.model.uncertain}
 
     def uncertain_share(self, name: str) -> np.ndarray:
         """Return the share of each age to which an uncertain value applies."""
         if self.model.uncertain[name].band == "0+":
             return np.ones(len(self.ages))
-        return self.constant["uncertain_share"].sel(uncertain=name).values
-
-    @cached_property
-    def priors(self) -> Priors:
-        """The priors that the fit was given."""
-        return Priors(**json.loads(self.constant.attrs["priors"]))
+        return self.uncertain_shares[list(self.uncertain_names).index(name)]
 
     @cached_property
     def strata(self) -> Strata:
         """The ages, split by school if there are schools."""
-        return Strata.of(self.constant)
-
-    @property
-    def growth(self) -> float:
-        """The growth per day before the first period."""
-        return float(self.constant.attrs["initial_growth"])
-
-    @cached_property
-    def contact_period(self) -> np.ndarray:
-        """The place of the contact matrix that holds at each time."""
-        changing = "contact_period_of" in self.constant
-        return self.constant["contact_period_of"].values if changing else np.zeros(len(self.times), int)
+        return Strata.of(self)
 
     def contact_error(self, samples: np.ndarray, times: Any) -> np.ndarray:
         """Return the factors (draw, time, age, age) by which some samples of the contact survey differ from it."""
-        return (
-            self.constant["contact_error"].values[samples[:, None], self.contact_period[times]].astype(float)
-        )
+        assert self.contact_errors is not None
+        return self.contact_errors[samples[:, None], self.contact_period[times]].astype(float)
 
     @cached_property
     def contacts(self) -> tuple[np.ndarray, np.ndarray]:
         """Contacts per day of one pair (time, stratum, stratum): outside school, and in it."""
-        changing = "period_contacts" in self.constant
-        by_time = (
-            self.constant["period_contacts"].values[self.contact_period]
-            if changing
-            else self.constant["contacts"].values
-        )
-        per_pair = by_time / self.population
-        everywhere, at_school = (
-            per_pair
-            * (self.constant[name].values if name in self.constant else np.ones((len(self.times), 1, 1)))
-            for name in ("contact_factor", "school_factor")
-        )
+        by_period = self.contact_matrix[None] if self.period_contacts is None else self.period_contacts
+        per_pair = by_period[self.contact_period] / self.population
+        everywhere, at_school = per_pair * self.contact_factor, per_pair * self.school_factor
         return self.strata.contacts(everywhere, at_school * self.strata.school_share)
 
     @cached_property
@@ -116,9 +104,7 @@ class Epidemic:
         """The rates (time, age, edge) of the doses' edges; 0 on all others."""
         rates = np.zeros((len(self.times), *self.rates.shape))
         for edge in self.system.of_kind("dose"):
-            rates[..., edge] = self.constant[
-                dose_variable(self.model.doses[self.system.edges[edge].owner].name)
-            ]
+            rates[..., edge] = self.dose_rate(self.model.doses[self.system.edges[edge].owner].name)
         return rates
 
     def in_states(self, people: np.ndarray) -> np.ndarray:
@@ -132,9 +118,13 @@ class Epidemic:
     @cached_property
     def background(self) -> np.ndarray:
         """The people (age, state) at the start, without the infections that are estimated."""
-        return self.in_states(
-            self.constant["background"].sel(compartment=list(self.model.compartments)).values
-        )
+        order = [list(self.compartments).index(name) for name in self.model.compartments]
+        return self.in_states(self.start_people[:, order])
+
+    @property
+    def start_states(self) -> np.ndarray:
+        """The share of the starting compartment that is in each state."""
+        return self.in_states(np.array(self.model.compartments) == self.model.start)
 
     @cached_property
     def first_routes(self) -> list[int]:
@@ -153,8 +143,7 @@ class Epidemic:
     def seeding(self, rates: np.ndarray) -> np.ndarray:
         """Return what one infection a day at the start adds to the people (..., age, state)."""
         ill = self.course.days(rates, self.growth) @ self.seeded
-        everyone = self.in_states(np.array(self.model.compartments) == self.model.start)
-        return ill - ill.sum(axis=-1, keepdims=True) * everyone
+        return ill - ill.sum(axis=-1, keepdims=True) * self.start_states
 
     @cached_property
     def susceptibility(self) -> np.ndarray:
@@ -162,12 +151,17 @@ class Epidemic:
         return self._on_states(self.system.of_kind("route"))
 
     @cached_property
+    def first_pool(self) -> np.ndarray:
+        """That pool of the susceptible at the start, by age."""
+        return (self.susceptibility * self.background).sum(axis=1)
+
+    @cached_property
     def infectiousness(self) -> np.ndarray:
         """How much each person (age, state) adds to the forces of infection."""
         return self._on_states(self.system.of_kind("spread"))
 
     @cached_property
-    def feedback_weights(self) -> tuple[np.ndarray, np.ndarray]:
+    def outlook_weights(self) -> tuple[np.ndarray, np.ndarray]:
         """A person's (age, state) infectious days in the coming period, and mean susceptibility in it."""
         days, pool = (
             self.course.outlook(self.rates, weights, self.days)
@@ -181,7 +175,7 @@ class Epidemic:
     @cached_property
     def import_force(self) -> float:
         """The force of infection that infects one person a week at the start."""
-        return 1 / (7 * max(float((self.susceptibility * self.background).sum()), 1e-9))
+        return 1 / (7 * max(float(self.first_pool.sum()), 1e-9))
 
     @cached_property
     def first_infections(self) -> tuple[Measure, Measure]:

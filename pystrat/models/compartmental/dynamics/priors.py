@@ -5,15 +5,38 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pystrat.compartments import numbers
 from pystrat.compartments.definition import Definition
 from pystrat.core.errors import InputError, unknown
+from pystrat.engine.types import Unstated
 
 LogNormal = tuple[float, float]
+Kind = TypeVar("Kind", bound=type)
+
+
+class _DefaultNumber(float): ...
+
+
+class _DefaultPair(tuple): ...
+
+
+class DefaultByAge(dict):
+    """A default by age band."""
+
+
+_DEFAULTS = {int: Unstated, float: _DefaultNumber, tuple: _DefaultPair, dict: DefaultByAge}
+
+
+def marked_defaults(kind: Kind) -> Kind:
+    """Give a class's defaults types of their own, so that :func:`overrides` can tell them from equal stated values."""
+    for name in kind.__annotations__:
+        if marker := _DEFAULTS.get(type(getattr(kind, name))):
+            setattr(kind, name, marker(getattr(kind, name)))
+    return kind
 
 
 def require(owner: str, name: str, value: Any, low: float, high: float, wanted: str) -> None:
@@ -23,6 +46,7 @@ def require(owner: str, name: str, value: Any, low: float, high: float, wanted: 
 
 
 @dataclass(frozen=True, kw_only=True)
+@marked_defaults
 class Priors:
     """The priors. A pair is a log-normal's median and the sd of its logarithm; an sd of 0 fixes the value.
 
@@ -118,7 +142,7 @@ class Priors:
                     value = (value["median"], value["sd"])
                 if not isinstance(value, tuple | list) or len(value) != 2:
                     raise InputError(f"priors: {name} is {value!r}. Give a median and the sd of its log.")
-                object.__setattr__(self, name, tuple(value))
+                object.__setattr__(self, name, value if isinstance(value, tuple) else tuple(value))
                 require("priors", f"the median of {name}", value[0], 1e-6, math.inf, "a positive number")
                 least = 1e-6 if name == "first_rt" else 0
                 require("priors", f"the sd of {name}", value[1], least, math.inf, f"at least {least}")
@@ -145,11 +169,16 @@ class Priors:
 
 
 def overrides(kind: type, given: Any) -> dict[str, Any]:
-    """Return what differs from the defaults in some settings, or in a mapping that names some of them."""
+    """Return what was stated in some settings, or in a mapping that names some of them."""
     owner, names = kind.__name__.lower(), [entry.name for entry in dataclasses.fields(kind)]
     if isinstance(given, kind):
-        usual = kind()
-        return {name: getattr(given, name) for name in names if getattr(given, name) != getattr(usual, name)}
+        usual = vars(kind())
+        pairs = ((name, vars(given)[name]) for name in names)
+        return {
+            name: value
+            for name, value in pairs
+            if type(value) is not type(usual[name]) or value != usual[name]
+        }
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{owner}: give a mapping of names to values, not {given!r}.")
     for name in given or {}:
@@ -158,25 +187,19 @@ def overrides(kind: type, given: Any) -> dict[str, Any]:
     return dict(given or {})
 
 
-def resolve(model: Definition, given: Any, transmission: str) -> Priors:
+def resolve(model: Definition, given: Any, defaults: Mapping[str, Any]) -> Priors:
     """Take each prior from the user, or else from the model file, or else the default."""
     try:
         stated = overrides(Priors, model.priors)
         Priors(**stated)
     except InputError as error:
         raise InputError(f"{model.source}: {error}") from None
-    # One constant transmission follows the counts less closely than a drifting one, and may be far higher.
-    wider: dict[str, Any] = {
-        "overdispersion": (0.2, 1.0),
-        "stream_overdispersion": (0.2, 1.0),
-        "first_rt": (2.0, 1.0),
-    }
-    priors = Priors(**(wider if transmission == "constant" else {}) | stated | overrides(Priors, given))
-    if transmission != "constant" and priors.overdispersion_squared is not None:
-        raise InputError(
-            "priors: overdispersion_squared needs --transmission constant. Add that, or leave it out."
-        )
-    return priors
+    return Priors(**{**defaults, **stated, **overrides(Priors, given)})
+
+
+def draw_log_normal(prior: LogNormal, count: int, random: np.random.Generator) -> np.ndarray:
+    """Draw from a log-normal prior, as one chain."""
+    return prior[0] * np.exp(prior[1] * random.standard_normal((1, count)))
 
 
 def correlation_factor(size: int, correlation: float) -> np.ndarray:

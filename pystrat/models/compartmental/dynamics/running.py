@@ -12,6 +12,7 @@ import xarray as xr
 from pystrat import engine
 from pystrat.compartments.definition import reached
 from pystrat.compartments.system import Measure
+from pystrat.engine.types import Arrays
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 
 
@@ -27,43 +28,43 @@ class Paths:
 
     Attributes
     ----------
-    plan
-        The log scaling (time, age), or in its place the first three parts of a plan of ``feedback.stan``.
+    log_scaling
+        The log transmission rate (time, age).
     start
         The people (age, state) as the first period begins.
     imports, school_scaling
         Infections a week from abroad; and by time, the scaling of contacts at school.
-    numbers
-        Those of the model's numbers that are not at their medians: (draw or 1, time or 1, age).
+    parameters
+        Those of the model file's parameters that are not at their medians: (draw or 1, time or 1, age).
     contact_sample
-        Each draw's place in ``contact_error``; ``None`` if the contacts are taken as exact.
+        Each draw's place in ``contact_errors``; ``None`` if the contacts are taken as exact.
     """
 
-    plan: np.ndarray
+    log_scaling: np.ndarray
     start: np.ndarray
     imports: np.ndarray
     school_scaling: np.ndarray
-    numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
     contact_sample: np.ndarray | None = None
 
     @classmethod
     def seeded(
         cls,
         epidemic: Epidemic,
-        plan: np.ndarray,
+        log_scaling: np.ndarray,
         seed: np.ndarray,
         imports: Any = 0.0,
         school_scaling: Any = 1.0,
         drawn: Mapping[str, np.ndarray] | None = None,
     ) -> "Paths":
-        """Start from ``seed`` infections a day (draw, age), under ``drawn`` values of the uncertain numbers."""
-        numbers = epidemic.numbers_with(drawn or {})
+        """Start from ``seed`` infections a day (draw, age), under ``drawn`` values of the uncertain parameters."""
+        parameters = epidemic.parameters_with(drawn or {})
         return cls(
-            plan,
-            epidemic.background + seed[..., None] * epidemic.seeding(epidemic.rates_with(numbers)),
-            np.broadcast_to(imports, len(plan)),
-            np.broadcast_to(school_scaling, plan.shape[:2]),
-            {name: value[:, None] for name, value in numbers.items()},
+            log_scaling,
+            epidemic.background + seed[..., None] * epidemic.seeding(epidemic.rates_with(parameters)),
+            np.broadcast_to(imports, len(log_scaling)),
+            np.broadcast_to(school_scaling, log_scaling.shape[:2]),
+            {name: value[:, None] for name, value in parameters.items()},
         )
 
     @classmethod
@@ -75,23 +76,16 @@ class Paths:
             flat(draws["initial_infections"]),
             flat(draws["importation"]) if "importation" in draws else 0.0,
             flat(draws["school_scaling"]) if "school_scaling" in draws else 1.0,
-            {name: flat(draws[name]) for name in epidemic.model.uncertain if name in draws},
+            {name: flat(draws[own]) for name, own in epidemic.uncertain_variables.items() if own in draws},
         ).changed(contact_sample=flat(draws["contact_sample"]) if "contact_sample" in draws else None)
 
     def __len__(self) -> int:
-        return len(self.plan)
+        return len(self.log_scaling)
 
     def __getitem__(self, which: Any) -> "Paths":
-        numbers = {name: value[which] if len(value) > 1 else value for name, value in self.numbers.items()}
-        sample = None if self.contact_sample is None else self.contact_sample[which]
-        return Paths(
-            self.plan[which],
-            self.start[which],
-            self.imports[which],
-            self.school_scaling[which],
-            numbers,
-            sample,
-        )
+        shared = {name: value[which] if len(value) > 1 else value for name, value in self.parameters.items()}
+        own = {name: value[which] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return self.changed(parameters=shared, **own)
 
     def changed(self, **changes: Any) -> "Paths":
         """Return a copy with some fields replaced."""
@@ -122,7 +116,7 @@ def drawn_contacts(
     return other * error + school, school
 
 
-class Layout:
+class Subsystem:
     """The states and edges that can affect some measures. Stan is given no others."""
 
     def __init__(
@@ -149,8 +143,15 @@ class Layout:
         strata = self.epidemic.strata
         return people[..., strata.age, :][..., self.states] * strata.share[:, None]
 
-    def stan_data(self, steps: int, times: Any = slice(None), *, stays: bool = True) -> dict[str, Any]:
-        """Give ``blocks/epidemic_data.stan`` for the periods ``times``; without ``stays``, only the doses' rates."""
+    def weights(self, weighted: Mapping[Measure, Any]) -> np.ndarray:
+        """Return the matrix that sums Stan's ``measured`` to ages, given a weight (age) on some of the measures."""
+        to_ages = np.eye(len(self.epidemic.ages))[:, self.epidemic.strata.age]
+        return np.hstack(
+            [to_ages * np.reshape(weighted.get(measure, 0), (-1, 1)) for measure in self.measures]
+        )
+
+    def stan_data(self, times: Any = slice(None), *, stays: bool = True) -> dict[str, Any]:
+        """Give ``data/epidemic.stan`` for the periods ``times``; without ``stays``, only the doses' rates."""
         epidemic, system, strata = self.epidemic, self.epidemic.system, self.epidemic.strata
         places, edges = np.eye(system.size)[:, self.states], [system.edges[edge] for edge in self.edges]
         forces = np.eye(len(system.forces))
@@ -158,12 +159,12 @@ class Layout:
         contacts, contacts_of = _sets(np.stack(epidemic.contacts, axis=1)[times])
         rates, rate_of = _sets((epidemic.dose_rates + stays * epidemic.rates)[times])
         on_edges, on_states = system.weights(self.measures)
-        days_weight, pool_weight = epidemic.feedback_weights
+        days_weight, pool_weight = epidemic.outlook_weights
         return {
             "A": len(epidemic.ages),
             "W": len(rate_of),
             "days": float(epidemic.days),
-            "steps": steps,
+            "steps": epidemic.steps,
             "S": len(strata.age),
             "age_of": strata.age + 1,
             "share_of_age": strata.share,
@@ -192,24 +193,23 @@ class Layout:
 
 
 def least_pool(epidemic: Epidemic) -> np.ndarray:
-    """Return the soft floor that the feedback puts under each stratum's pool."""
-    pool = (epidemic.susceptibility * epidemic.background).sum(axis=1)
-    return 0.02 * pool[epidemic.strata.age] * epidemic.strata.share + 1e-6
+    """Return the soft floor that the guided walk puts under each stratum's pool."""
+    return 0.02 * epidemic.first_pool[epidemic.strata.age] * epidemic.strata.share + 1e-6
 
 
 def _stretch(
-    layout: Layout, paths: Paths, start: np.ndarray, times: np.ndarray, steps: int, parts: int
+    subsystem: Subsystem, paths: Paths, times: np.ndarray, start: np.ndarray, parts: int, targets: Arrays
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Run the periods ``times``, each in so many ``parts``, from the people (draw, stratum, kept state)."""
-    epidemic, strata = layout.epidemic, layout.epidemic.strata
+    """Run the periods ``times``, each in so many ``parts``, from the people (draw, stratum, state)."""
+    epidemic, strata = subsystem.epidemic, subsystem.epidemic.strata
     times = np.repeat(times, parts)
-    data = layout.stan_data(steps // parts, times)
-    data["days"] /= parts
-    rates = epidemic.system.edge_rates(epidemic.values_with(paths.numbers))
-    varied = [place for place, edge in enumerate(layout.edges) if np.ndim(rates[edge]) == 3]
+    data = subsystem.stan_data(times)
+    data |= {"steps": epidemic.steps // parts, "days": epidemic.days / parts}
+    rates = epidemic.system.edge_rates(epidemic.values_with(paths.parameters))
+    varied = [place for place, edge in enumerate(subsystem.edges) if np.ndim(rates[edge]) == 3]
     drawn = np.zeros((len(paths), 1, len(strata.age), 0))
     if varied:
-        drawn = np.stack(np.broadcast_arrays(*(rates[edge] for edge in layout.edges[varied])), axis=-1)
+        drawn = np.stack(np.broadcast_arrays(*(rates[edge] for edge in subsystem.edges[varied])), axis=-1)
         drawn = np.broadcast_to(
             drawn[:, :, strata.age], (len(paths), drawn.shape[1], len(strata.age), len(varied))
         )
@@ -220,11 +220,13 @@ def _stretch(
             "known_rate": data["known_rate"][data["rate_of"] - 1],
             "rate_of": every,
         }
-    data |= {"plan_rows": paths.plan.shape[2], "V": len(varied), "varied_sets": drawn.shape[1]}
+    data |= {"V": len(varied), "varied": np.array(varied, int) + 1, "varied_sets": drawn.shape[1]}
+    data |= {"targeted": int(bool(targets)), "schools": int(strata.in_school.any())}
     data["varied_contacts"] = int(paths.contact_sample is not None)
+    by_age = targets or {"log_transmission": paths.log_scaling}
     inputs = {
-        "start": start,
-        "plan": paths.plan[:, times].swapaxes(1, 2),
+        "start": start[..., subsystem.states],
+        **{name: values[:, times].swapaxes(1, 2) for name, values in by_age.items()},
         "school_scaling": paths.school_scaling[:, times if strata.in_school.any() else []],
         "imported": paths.imports * epidemic.import_force,
         "varied_rate": drawn,
@@ -232,9 +234,10 @@ def _stretch(
     if paths.contact_sample is not None:
         firsts = np.unique(data["contacts_of"], return_index=True)[1]
         inputs["contact_error"] = epidemic.contact_error(paths.contact_sample, times[firsts])
-    found = engine.simulate("simulate", data | {"varied": np.array(varied, int) + 1}, inputs)["run"]
-    measured = found[:, data["A"] + 1 :].reshape(len(paths), data["M"], data["S"], len(times))
-    return found[:, : data["A"]].swapaxes(1, 2), measured.transpose(1, 0, 3, 2)
+    found = engine.simulate("simulate", data, inputs)
+    measured = found["measured"].reshape(len(paths), data["M"], data["S"], len(times)).transpose(1, 0, 3, 2)
+    log_scaling = found["found_log_transmission"] if targets else inputs["log_transmission"]
+    return log_scaling.swapaxes(1, 2), measured
 
 
 def _escaped(epidemic: Epidemic, people: np.ndarray, share: np.ndarray) -> np.ndarray:
@@ -246,20 +249,19 @@ def _escaped(epidemic: Epidemic, people: np.ndarray, share: np.ndarray) -> np.nd
     return people - moved
 
 
-def run_with_scaling(
-    epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], steps: int | None = None, parts: int = 1
+def run_to_targets(
+    epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], targets: Arrays, parts: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log scaling (draw, time, age) and the measures (measure, draw, time, stratum).
+    """Do as :func:`run` does, and return the log scaling (draw, time, age) first.
 
-    Each period takes ``steps`` of the integrator, by default the fit's, and is reported in so many ``parts``.
+    With ``targets`` (draw, time, age) for ``guide_to_target()``, Stan finds that scaling itself, week by week.
     """
-    system, strata, wanted = epidemic.system, epidemic.strata, len(measures)
-    escape = epidemic.constant["escape"].values if "escape" in epidemic.constant else np.zeros((1, 1))
+    system, strata, escape, wanted = epidemic.system, epidemic.strata, epidemic.escape, len(measures)
     cuts = sorted({0, *np.flatnonzero(escape.any(axis=1)), len(epidemic.times)})
     if escape.any():  # The run stops at each escape, and goes on from the people that it leaves.
         measures = [*measures, *(Measure(states=(state,)) for state in range(system.size))]
-    rates = system.edge_rates(epidemic.values_with(paths.numbers))
-    layout = Layout(
+    rates = system.edge_rates(epidemic.values_with(paths.parameters))
+    subsystem = Subsystem(
         epidemic,
         measures,
         [edge for edge, rate in enumerate(rates) if np.any(rate)],
@@ -269,10 +271,7 @@ def run_with_scaling(
     for first, last in pairwise(cuts):
         if escape.any():
             people = _escaped(epidemic, people, escape[first, strata.age])
-        count = steps or int(epidemic.constant.attrs["steps"])
-        found.append(
-            _stretch(layout, paths, people[..., layout.states], np.arange(first, last), count, parts)
-        )
+        found.append(_stretch(subsystem, paths, np.arange(first, last), people, parts, targets))
         people = np.moveaxis(found[-1][1][wanted:, :, -1], 0, -1)
     if len(found) == 1:
         return found[0][0], found[0][1][:wanted]
@@ -280,11 +279,9 @@ def run_with_scaling(
     return np.concatenate(scaling, axis=1), np.concatenate(measured, axis=2)[:wanted]
 
 
-def run(
-    epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], steps: int | None = None, parts: int = 1
-) -> np.ndarray:
-    """Return the measures of :func:`run_with_scaling` alone."""
-    return run_with_scaling(epidemic, paths, measures, steps, parts)[1]
+def run(epidemic: Epidemic, paths: Paths, measures: Sequence[Measure], parts: int = 1) -> np.ndarray:
+    """Return the measures (measure, draw, time, stratum). Each period is reported in so many ``parts``."""
+    return run_to_targets(epidemic, paths, measures, {}, parts)[1]
 
 
 def at_start(epidemic: Epidemic, paths: Paths, stock: Measure, at_end: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
+
+from pystrat.models.compartmental.dynamics.specification import Specification
 
 
 @dataclass(frozen=True)
@@ -16,13 +17,14 @@ class Strata:
     school_share: np.ndarray  # Of two ages' contacts: those at school, if both have people there.
 
     @classmethod
-    def of(cls, constant: xr.Dataset) -> "Strata":
+    def of(cls, specification: Specification) -> "Strata":
         """Find a fit's strata."""
-        size = constant.sizes["age"]
-        enrolled = constant["enrolment"].sum("group").values if "enrolment" in constant else np.zeros(size)
-        some = np.flatnonzero(enrolled)
+        size, enrolled = len(specification.ages), specification.enrolment.sum(axis=0)
+        some, shares = np.flatnonzero(enrolled), specification.setting_share
         age = np.r_[np.arange(size), some]
-        share = constant["setting_share"].sel(setting="school").values if len(some) else 0
+        share = (
+            shares[list(specification.settings).index("school")] if shares is not None and len(some) else 0
+        )
         return cls(
             age,
             np.r_[1 - enrolled, enrolled[some]],

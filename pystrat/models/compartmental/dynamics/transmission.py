@@ -32,7 +32,7 @@ def pool_response(epidemic: Epidemic) -> np.ndarray:
 
 def most_depleted(epidemic: Epidemic, infections: np.ndarray) -> np.ndarray:
     """Return the largest share of each age's pool that these infections (time, age) would have used up at once."""
-    shares = infections / np.maximum((epidemic.susceptibility * epidemic.background).sum(axis=1), 1e-9)
+    shares = infections / np.maximum(epidemic.first_pool, 1e-9)
     pairs = zip(shares.T, pool_response(epidemic), strict=True)
     return np.array([np.convolve(share, lasting)[: len(share)].max() for share, lasting in pairs])
 
@@ -40,13 +40,13 @@ def most_depleted(epidemic: Epidemic, infections: np.ndarray) -> np.ndarray:
 def _radius(epidemic: Epidemic, paths: Paths, at_risk: np.ndarray) -> np.ndarray:
     """Return the next-generation matrix's dominant eigenvalue, given the pools (route, draw, time, stratum)."""
     system, ages, times = epidemic.system, epidemic.strata.age, slice(at_risk.shape[2])
-    rates, contacts = epidemic.rates_with(paths.numbers), drawn_contacts(epidemic, paths, times)[0]
+    rates, contacts = epidemic.rates_with(paths.parameters), drawn_contacts(epidemic, paths, times)[0]
     forces = range(len(system.forces))
     days = [epidemic.course.total(rates, Measure(tuple(system.of_kind("spread", [f])))) for f in forces]
     # The infectious days of each force that one unit of each force brings about in each stratum.
     gain = np.zeros((len(forces), len(forces), *at_risk.shape[1:]))
     for route, pool in enumerate(at_risk):
-        risk = np.exp(paths.plan[:, times]) * rates[..., system.of_kind("route", [route])[0]]
+        risk = np.exp(paths.log_scaling[:, times]) * rates[..., system.of_kind("route", [route])[0]]
         for force in forces:
             gain[force, system.force_of[route]] += (
                 np.maximum(pool, 0) * (risk * days[force][..., route])[..., ages]
@@ -94,12 +94,12 @@ def _pairs(epidemic: Epidemic, paths: Paths, measured: np.ndarray, parts: int, n
     system, strata = epidemic.system, epidemic.strata
     infections, days = measured.reshape(2, len(system.forces), len(paths), len(epidemic.times), parts, -1)
     contacts, school = (part[:, :, None] for part in drawn_contacts(epidemic, paths))
-    scaling = np.exp(paths.plan)[:, :, None, strata.age, None]
+    scaling = np.exp(paths.log_scaling)[:, :, None, strata.age, None]
     # Those infected abroad met their infectors as they meet people at home.
     met = contacts * (epidemic.population[strata.age] * strata.share) + 1e-300
     abroad = met / met.sum(axis=-1, keepdims=True) * epidemic.days / parts
     abroad = abroad * (paths.imports * epidemic.import_force)[:, None, None, None, None]
-    rates, total = epidemic.rates_with(paths.numbers), np.zeros(())
+    rates, total = epidemic.rates_with(paths.parameters), np.zeros(())
     for force, (infected, infectious) in enumerate(zip(infections, days, strict=True)):
         hazard = scaling * contacts * infectious[..., None, :] + abroad
         part = scaling * school * infectious[..., None, :] if name.startswith("school") else hazard
@@ -121,9 +121,10 @@ def by_infector(epidemic: Epidemic, draws: xr.Dataset, name: str) -> xr.DataArra
     forces = range(len(system.forces))
     measures = [system.infections([r for r, own in enumerate(system.force_of) if own == f]) for f in forces]
     measures += [Measure(tuple(system.of_kind("spread", [force]))) for force in forces]
-    pool = (epidemic.susceptibility * epidemic.background).sum(axis=1)
-    fast = name.endswith("contributions") and bool((draws["infections"].values > _FAST * pool).any())
-    parts = int(epidemic.constant.attrs["steps"]) if fast else 1
+    fast = name.endswith("contributions") and bool(
+        (draws["infections"].values > _FAST * epidemic.first_pool).any()
+    )
+    parts = epidemic.steps if fast else 1
     # Rates are averaged over those whom they concern; counts are summed.
     weight = {"force": strata.share, "school_force": strata.in_school}.get(name, 1.0)
     found = np.empty((len(paths), len(epidemic.times), *[len(epidemic.ages)] * 2))

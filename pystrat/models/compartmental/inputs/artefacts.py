@@ -4,7 +4,6 @@ import numpy as np
 
 from pystrat.models.compartmental.dynamics import transmission
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
-from pystrat.models.compartmental.observations import ascertainment, streams
 
 _ODD = 3.0  # A week is odd if it lies this many sds from what the others suggest ...
 _FACTOR, _BACKLOG = np.log(1.5), np.log(1.7)  # ... and is lower, or higher, than that by such a factor.
@@ -18,15 +17,15 @@ def _log_totals(reported: np.ndarray) -> np.ndarray:
 
 
 def _odd(logs: np.ndarray, weights: list[float], place: int) -> tuple[np.ndarray, np.ndarray]:
-    """Foretell the week at ``place`` in each window from the others; return the log ratios, and which are odd."""
+    """Predict the week at ``place`` in each window from the others; return the log ratios, and which are odd."""
     misses, odd = np.full(len(logs), np.nan), np.zeros(len(logs), bool)
     if len(logs) < len(weights):
         return misses, odd
     windows = np.lib.stride_tricks.sliding_window_view(logs, len(weights))
-    foretold, where = windows @ weights, slice(place, place + len(windows))
-    misses[where] = miss = windows[:, place] - foretold
+    predicted, where = windows @ weights, slice(place, place + len(windows))
+    misses[where] = miss = windows[:, place] - predicted
     # Chance acts on the infections and again on their reports.
-    chance = 2 * (np.exp(-windows) @ np.square(weights) + np.exp(-foretold))
+    chance = 2 * (np.exp(-windows) @ np.square(weights) + np.exp(-predicted))
     ordinary = miss[chance < 0.04]  # A wave bends for weeks on end, which is no noise.
     usual = 1.5 * np.median(np.abs(ordinary - np.median(ordinary))) if len(ordinary) >= 6 else 0.0
     odd[where] = (miss**2 > _ODD**2 * np.maximum(chance, usual**2)) & ((miss < -_FACTOR) | (miss > _BACKLOG))
@@ -86,28 +85,28 @@ def _mid_wave(name: str, weeks: np.ndarray, logs: np.ndarray) -> list[str]:
 
 
 def _too_many(epidemic: Epidemic, infections: np.ndarray) -> list[str]:
-    needed = transmission.most_depleted(epidemic, infections * ascertainment.central(epidemic.constant))
-    # What one infection adds to another count than the cases rests on numbers that a constant fit has yet to estimate.
-    rough = epidemic.constant.attrs["transmission"] == "constant" and epidemic.model.uncertain
-    if needed.max() <= (2 if rough and not ascertainment.has_cases(epidemic.constant) else 1):
+    needed = transmission.most_depleted(epidemic, infections * epidemic.central_underreporting)
+    # What one infection adds to another count than the cases may rest on parameters that are yet to be estimated.
+    unsure = epidemic.program.estimates_parameters and epidemic.model.uncertain and not epidemic.has_cases
+    if needed.max() <= (2 if unsure else 1):
         return []
     return [
-        f"{streams.names(epidemic.constant)[0]}: times the infections per count, they are {needed.max():.1f} times the "
+        f"{epidemic.streams[0]}: times the infections per count, they are {needed.max():.1f} times the "
         f"susceptible population aged {epidemic.ages[needed.argmax()]}. Lower --ascertainment, check --population, or "
         "let immunity wane sooner with --set."
     ]
 
 
-def find(epidemic: Epidemic, reported: np.ndarray, infections: np.ndarray, *, fresh: bool) -> list[str]:
+def find(epidemic: Epidemic, reported: np.ndarray, infections: np.ndarray, *, naive: bool) -> list[str]:
     """Describe each suspected artefact of the first stream, with the option that handles it.
 
-    ``infections`` are a guess at a ratio of 1. ``fresh`` says that nobody is taken to be immune at the start.
+    ``infections`` are a guess without under-reporting. ``naive`` says that nobody is taken to be immune at the start.
     """
-    constant, found = epidemic.constant, _too_many(epidemic, infections)
+    found = _too_many(epidemic, infections)
     if epidemic.time != "week":  # Days have a weekly rhythm of their own.
         return found
-    name, logs = streams.names(constant)[0], _log_totals(reported)
-    excused = constant["holiday"].values > 0 if "holiday" in constant else np.zeros(len(logs), bool)
-    recent_break = "break_share" in constant and bool(constant["break_share"].values[-2:].any())
-    found += _odd_weeks(name, epidemic.times, logs, excused, recent_break)
-    return found + (_mid_wave(name, epidemic.times, logs) if fresh else [])
+    name, logs = epidemic.streams[0], _log_totals(reported)
+    found += _odd_weeks(
+        name, epidemic.times, logs, epidemic.holiday > 0, bool(epidemic.break_share[-2:].any())
+    )
+    return found + (_mid_wave(name, epidemic.times, logs) if naive else [])

@@ -15,7 +15,7 @@ from pystrat.core.ages import on_bands
 from pystrat.core.errors import InputError, notice
 from pystrat.io.evidence.ascertainment import read_ascertainment
 from pystrat.io.population import STATES, read_population
-from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 
 WIDE = (5.0, 1.0)  # The prior ``estimate``: infections per case, and the sd of its logarithm.
 
@@ -65,10 +65,9 @@ def _phases(table: pd.DataFrame, source: str) -> list[tuple[dt.date, dt.date, pd
     return phases
 
 
-def prior_table(
-    table: pd.DataFrame, times: xr.DataArray, bands: list[str], people: xr.DataArray, priors: Priors
-) -> xr.Dataset:
+def with_prior(epidemic: Epidemic, table: pd.DataFrame, people: xr.DataArray) -> Epidemic:
     """Put a table of ratios on the model's ages and times. A week belongs to the period of its Thursday."""
+    times, bands, priors = epidemic.axis, list(epidemic.ages), epidemic.priors
     source = table.attrs["source"]
     time, days = str(times.dims[0]), middles(times)
     names = days if time == "date" else times.values
@@ -99,11 +98,5 @@ def prior_table(
     width = max(priors.ascertainment_ramp_weeks * (7 if time == "date" else 1), 1e-9)
     begun = [np.ones(len(days))]
     begun += [np.clip((position - inside.argmax()) / width + 0.5, 0, 1) for inside in members[1:]]
-    return xr.Dataset(
-        {
-            "ratio_centre": (("period", "age"), np.array(centres)),
-            "ratio_sd": (("period", "age"), np.array(sds)),
-            "ramp": ((time, "period"), -np.diff([*begun, np.zeros(len(days))], axis=0).T + 0.0),
-        },
-        {"period": labels, "age": bands, time: times.values},
-    )
+    ramp = -np.diff([*begun, np.zeros(len(days))], axis=0).T + 0.0
+    return epidemic.replace(periods=labels, underreporting_centre=centres, underreporting_sd=sds, ramp=ramp)

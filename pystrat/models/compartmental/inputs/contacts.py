@@ -9,6 +9,7 @@ from pystrat.core.errors import InputError, notice
 from pystrat.io.contacts import dispersion as contact_dispersion
 from pystrat.io.contacts.matrices import contact_matrix, setting_shares
 from pystrat.io.contacts.periods import by_period
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.inputs.ascertainment import middles
 
 _CONTACTS = 13.0  # A day, in POLYMOD. A matrix that comes with no diaries may be in any unit.
@@ -62,11 +63,10 @@ def _in_force(starts: list[Any], times: xr.DataArray) -> np.ndarray:
     return np.array([max(sum(day >= start for start in starts) - 1, 0) for day in days])
 
 
-def prepare(
-    source: Any, population: xr.DataArray, times: xr.DataArray, diaries: float
-) -> tuple[xr.Dataset, xr.DataArray]:
-    """Return what ``constant_data`` holds of the contacts, and the first period's matrix."""
-    bands, periods = population["age"].values, by_period(source)
+def add(epidemic: Epidemic, source: Any) -> tuple[Epidemic, xr.DataArray]:
+    """Return the epidemic with its contacts, and the first period's matrix."""
+    population, periods = epidemic.people, by_period(source)
+    bands, times = epidemic.ages, epidemic.axis
     wanted = np.zeros(len(times), int) if periods is None else _in_force(list(periods), times)
     given = [source] if periods is None else list(periods.values())
     matrices: list[xr.DataArray] = []
@@ -77,32 +77,23 @@ def prepare(
         if not matrices or not np.array_equal(matrix.values, matrices[-1].values):
             matrices.append(matrix)
         places[index] = len(matrices) - 1
-    errors = [_errors(matrix, population.values, diaries) for matrix in matrices]
-    axes, first = ("contact_period", "age", "contact_age"), matrices[0]
+    errors = [_errors(matrix, population.values, epidemic.priors.contact_diaries) for matrix in matrices]
+    first = matrices[0]
     names = dict.fromkeys(
         ". ".join(filter(None, map(m.attrs.get, ("source", "credit")))).rstrip(".") for m in matrices
     )
-    data = xr.Dataset(
-        {
-            "contacts": (axes[1:], first.values),
-            **{
-                name: (axes[: part.ndim + 1], np.array([one[name] for one in errors]))
-                for name, part in errors[0].items()
-            },
-        },
-        {"age": bands, "contact_age": bands},
-        {
-            "contacts_source": "; ".join(names),
-            "contacts_surveyed": int(all("participants" in m.coords for m in matrices)),
-        },
+    epidemic = epidemic.replace(
+        contact_matrix=first.values,
+        contacts_source="; ".join(names),
+        contacts_surveyed=all("participants" in matrix.coords for matrix in matrices),
+        **{name: [one[name] for one in errors] for name in errors[0]},
     )
     if len(matrices) == 1:
-        return data.merge(setting_shares(first, population)), first
+        if (shares := setting_shares(first, population).get("setting_share")) is not None:
+            epidemic = epidemic.replace(settings=shares["setting"].values, setting_share=shares)
+        return epidemic, first
     period_of, values = np.array([places[index] for index in wanted]), np.array([m.values for m in matrices])
     # A survey's level is a poor guide to transmission, so the scaling may undo each change of it.
     level = np.log(np.linalg.eigvals(values).real.max(axis=1))[period_of]
-    return data.assign(
-        period_contacts=(axes, values),
-        contact_period_of=(times.dims, period_of),
-        contact_jump=(times.dims, np.abs(np.diff(level, prepend=level[0]))),
-    ), first
+    jump = np.abs(np.diff(level, prepend=level[0]))
+    return epidemic.replace(period_contacts=values, contact_period=period_of, contact_jump=jump), first

@@ -11,7 +11,7 @@ from pystrat.compartments import expressions
 from pystrat.core import ages
 from pystrat.core import weeks as calendar
 from pystrat.core.errors import InputError, notice
-from pystrat.models.compartmental.dynamics.epidemic import Epidemic, dose_variable
+from pystrat.models.compartmental.dynamics.epidemic import Epidemic
 from pystrat.models.compartmental.inputs import ascertainment, tables
 
 _MOST = 1.25  # Doses a person. An old count of the people, or doses counted where they were given, explain so many.
@@ -69,12 +69,12 @@ def rate(covered: np.ndarray, eligible: np.ndarray | float = 1.0) -> np.ndarray:
     return np.minimum(np.diff(covered, axis=0) / mean / 7, 1.0) + 0.0
 
 
-def prepare(
+def add(
     epidemic: Epidemic, sources: Mapping[str, Any], placed: Mapping[str, np.ndarray], people: xr.DataArray
-) -> tuple[xr.Dataset, dict[str, np.ndarray]]:
-    """Return the doses' rates and the coverage by first doses, and for each table the share already served."""
-    model, population = epidemic.model, epidemic.constant["population"]
-    own = [calendar.week_of(day) for day in ascertainment.middles(epidemic.constant[epidemic.time])]
+) -> tuple[Epidemic, dict[str, np.ndarray]]:
+    """Return the epidemic with the doses, and for each table the share of the eligible who had one before the fit."""
+    model, population = epidemic.model, epidemic.people
+    own = [calendar.week_of(day) for day in ascertainment.middles(epidemic.axis)]
     weeks = list(dict.fromkeys(own))
     rows, none = np.array([weeks.index(week) for week in own]), np.zeros((len(weeks) + 1, population.size))
     covered = {dose.name: none for dose in model.doses}
@@ -84,7 +84,6 @@ def prepare(
             covered[dose.name] = coverage(
                 tables.read_stream(sources[dose.name], dose.name), weeks, population, people, delay
             )
-    variables: dict[str, Any] = {}
     served = {}
     for dose in reversed(model.doses):  # The first entry under a name says who is eligible.
         before = {other.name for other in model.doses if other.target == dose.source}
@@ -98,18 +97,11 @@ def prepare(
                 f"{dose.name}: more people get this dose than have had {' or '.join(sorted(before))}. "
                 f"Give that table too, or put those who had it earlier in {dose.source} with initial_immunity."
             )
-        variables[dose_variable(dose.name)] = (
-            (epidemic.time, "age"),
-            rate(covered[dose.name], eligible)[rows],
-        )
+        epidemic = epidemic.with_dose_rate(dose.name, rate(covered[dose.name], eligible)[rows])
         served[dose.name] = np.minimum(covered[dose.name][0] / np.maximum(eligible[0], 1e-9), 1)
     first = sum((covered[name] for name in {d.name for d in model.doses if d.source == model.start}), none)
     before_data = sum(placed.get(name, 0.0) for name in {dose.target for dose in model.doses})
     first = (
         1 - (1 - np.minimum(first, 1)) * (1 - before_data) if np.any(before_data) else np.minimum(first, 1)
     )
-    variables |= {
-        "coverage": ((epidemic.time, "age"), first[1:][rows]),
-        "initial_coverage": (("age",), first[0]),
-    }
-    return xr.Dataset(variables), served
+    return epidemic.replace(coverage=first[1:][rows], initial_coverage=first[0]), served

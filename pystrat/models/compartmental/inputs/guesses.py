@@ -1,13 +1,11 @@
-"""Rough guesses from the counts alone: a smooth curve of the infections, and their growth at the start."""
+"""First guesses from the counts alone: a smooth curve of the infections, and their growth at the start."""
 
 import numpy as np
 from scipy import ndimage
 
 from pystrat.core.errors import InputError
 from pystrat.models.compartmental.dynamics.epidemic import Epidemic
-from pystrat.models.compartmental.observations import streams
-
-_HORIZON = 16  # Weeks over which the counts that follow an infection are traced.
+from pystrat.models.compartmental.observations.first_stream import FirstStream
 
 
 def _smooth(values: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
@@ -30,32 +28,16 @@ def smooth_cases(cases: np.ndarray, population: np.ndarray) -> np.ndarray:
     return np.where(known, (counts + 20) / (1 + 20 / guess), guess)
 
 
-def response(stream: streams.Stream) -> tuple[np.ndarray, bool]:
-    """Return the counts (age, lag) that follow one infection, and whether they are the changes of a lasting stock."""
-    epidemic = stream.epidemic
-    periods = _HORIZON * 7 // epidemic.days
-    parts = [
-        epidemic.course.response(epidemic.rates, stream.measure, route, epidemic.days, periods)
-        for route in epidemic.first_routes
-    ]
-    counts = np.mean(parts, axis=0) * stream.counted_share()[:, None]
-    lasting = bool(stream.seen.stocks and counts[:, -1].sum() > 0.3 * counts.sum(axis=0).max() > 0)
-    counts = np.maximum(np.diff(counts, prepend=0) if lasting else counts, 0)
-    if stream.name == streams.names(epidemic.constant)[0]:
-        counts = np.array([np.convolve(row, epidemic.constant["report_share"].values) for row in counts])
-    return counts, lasting
-
-
 def infections(epidemic: Epidemic, reports: np.ndarray) -> np.ndarray:
-    """Guess the infections (..., time, age) behind the first stream's counts (..., time, band), at a ratio of 1."""
-    lead = streams.fitted(epidemic)[0]
-    counts, lasting = response(lead)
+    """Guess the infections (..., time, age) that the first stream (..., time, band) reports."""
+    lead = FirstStream(epidemic)
+    counts, accumulates = lead.response
     if not counts.sum() > 1e-12:
         raise InputError(
             f"{lead.name}: in this model no infection adds to {lead.seen}, so these counts cannot set the size of "
             "the epidemic. Check the shares that lead there, or add a stream such as the cases."
         )
-    if lasting:
+    if accumulates:
         reports = np.maximum(
             np.gradient(reports, axis=-2),
             0.02 * np.ptp(reports, axis=-2, keepdims=True) / reports.shape[-2] + 0.01,

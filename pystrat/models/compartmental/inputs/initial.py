@@ -71,14 +71,14 @@ def _stated(
     return expressions.evaluate(count, epidemic.values_with({})) * susceptible / susceptible.sum()
 
 
-def background(
+def add_start(
     epidemic: Epidemic,
     placed: Mapping[str, np.ndarray],
     earlier: np.ndarray,
     covered: Mapping[str, np.ndarray],
     census: xr.DataArray,
-) -> xr.Dataset:
-    """Return the people by age and compartment, and the share never infected.
+) -> Epidemic:
+    """Add the people by age and compartment, and the share never infected.
 
     Parameters
     ----------
@@ -117,10 +117,6 @@ def background(
                 f"{model.source}: initial.{name}: there are not that many people. Check the population."
             )
         state[name], state[model.start] = state[name] + people, state[model.start] - people
-    return xr.Dataset(
-        {
-            "background": (("age", "compartment"), np.transpose(list(state.values()))),
-            "never_infected": ("age", never),
-        },
-        {"age": epidemic.ages, "compartment": list(model.compartments)},
+    return epidemic.replace(
+        compartments=list(state), start_people=np.transpose(list(state.values())), never_infected=never
     )

@@ -17,6 +17,7 @@ from pystrat.core.errors import InputError
 from pystrat.core.weeks import WeekLike
 from pystrat.io.population import read_population
 from pystrat.models.compartmental.dynamics.priors import Priors
+from pystrat.models.compartmental.program import Program
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,7 +27,7 @@ class Settings:
     definition: Definition
     population: Any
     contacts: Any
-    transmission: str
+    program: Program
     breaks: Sequence[WeekLike]
     ascertainment: Any
     importation: float | str
@@ -57,8 +58,8 @@ def census(source: Any) -> xr.DataArray:
     return people
 
 
-def numbers_by_age(model: Definition, bands: list[str], people: xr.DataArray | None) -> xr.Dataset:
-    """Average the model's numbers over the bands: ``disease`` holds their medians."""
+def medians_by_age(model: Definition, bands: list[str], people: xr.DataArray | None) -> np.ndarray:
+    """Average the medians of the model file's parameters over the bands (band, parameter)."""
     columns = []
     for name, number in model.numbers.items():
         where, medians = (
@@ -72,14 +73,7 @@ def numbers_by_age(model: Definition, bands: list[str], people: xr.DataArray | N
             columns.append([1 / rate if rate > 1e-15 else math.inf for rate in rates])
         else:
             columns.append(list(ages.on_bands(medians, bands, people, where)))
-    table = xr.Dataset(
-        {"disease": (("age", "parameter"), np.transpose(columns))},
-        {"age": bands, "parameter": list(model.numbers)},
-    )
-    if uncertain := model.uncertain:
-        shares = ages.overlap([part.band for part in uncertain.values()], bands, people)
-        table["uncertain_share"] = xr.DataArray(shares, {"uncertain": list(uncertain), "age": bands})
-    return table
+    return np.transpose(columns)
 
 
 def report_shares(delay: float | Sequence[float] | None, days: int = 7) -> np.ndarray:

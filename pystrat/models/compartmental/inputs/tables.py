@@ -81,12 +81,25 @@ def _counts(source: Any, **options: Any) -> xr.DataArray:
     return read_counts(source, **options)
 
 
+def _on_last_days(table: xr.DataArray, week_start: str) -> xr.DataArray:
+    days = pd.DatetimeIndex(table["date"].values)
+    last = days.day_of_week == (5 if week_start == "sunday" else 6)
+    weekly = table.isel(date=last).rename(date="week").assign_attrs(week_start=week_start)
+    return weekly.assign_coords(week=[calendar.week_of(day) for day in days[last]])
+
+
 def read_stream(
-    source: Any, name: str, ages: Sequence[int] | None = None, *, stock: bool = False, daily: bool = False
+    source: Any,
+    name: str,
+    ages: Sequence[int] | None = None,
+    *,
+    stock: bool = False,
+    daily: bool = False,
+    week_start: str | None = None,
 ) -> xr.DataArray:
     """Read one stream of counts as (week, age), or with ``daily`` as (date, age) if the table has days.
 
-    Days are summed to weeks, but a ``stock`` is taken on each week's last day.
+    Days are summed to weeks, but a ``stock`` is taken on each week's last day. Those weeks begin on ``week_start``.
     """
     if isinstance(source, Nowcast | Triangle):
         found = history.by_age(_corrected(source, ages))
@@ -94,7 +107,7 @@ def read_stream(
     options: dict[str, Any] = {"ages": ages, "count": own_column(source, name)}
     options |= {"cumulative": False, "rolling": False} if stock else {}
     table = None
-    if daily or stock:
+    if daily or stock or week_start == "sunday":
         try:
             table = _counts(source, daily=True, **options)
         except InputError:  # Either the table is weekly, or it is at fault and will be refused again.
@@ -102,9 +115,10 @@ def read_stream(
     if table is None:
         table = _counts(source, **options)
     elif not daily:
-        days = pd.DatetimeIndex(table["date"].values)
-        table = table.isel(date=days.day_of_week == 6).rename(date="week")
-        table = table.assign_coords(week=[calendar.week_of(day) for day in days[days.day_of_week == 6]])
+        week_start = week_start or table.attrs.get("week_start", "monday")
+        table = (
+            _on_last_days(table, week_start) if stock else _counts(source, week_start=week_start, **options)
+        )
     time = "date" if "date" in table.dims else "week"
     if extra := ", ".join(str(dim) for dim in table.dims if dim not in (time, "age")):
         raise InputError(
@@ -143,9 +157,11 @@ def _with_total(source: Any, table: xr.DataArray, name: str) -> xr.DataArray:
     return appended(table, stated_total(source, table, count=own_column(source, name)))
 
 
-def read_whole(source: Any, name: str, ages: Sequence[int] | None) -> xr.DataArray:
+def read_whole(
+    source: Any, name: str, ages: Sequence[int] | None, week_start: str | None = None
+) -> xr.DataArray:
     """Read as :func:`read_stream` does, and keep a stated total as the age ``all``. The result is a source again."""
-    return _with_total(source, read_stream(source, name, ages), name)
+    return _with_total(source, read_stream(source, name, ages, week_start=week_start), name)
 
 
 def history_of(source: Any, table: xr.DataArray, name: str, last: str) -> xr.Dataset:
@@ -155,7 +171,7 @@ def history_of(source: Any, table: xr.DataArray, name: str, last: str) -> xr.Dat
     else:
         found = history.of_counts(_with_total(source, table, name).sel(week=slice(None, last)))
     weeks = calendar.week_range(min(table["week"].values[0], last), last)
-    return found.reindex(week=weeks).fillna({"doubt": 0, "total_doubt": 0})
+    return found.reindex(week=weeks).fillna({"variance": 0, "total_variance": 0})
 
 
 def window(table: xr.DataArray, first: WeekLike | None, last: WeekLike | None) -> xr.DataArray:
