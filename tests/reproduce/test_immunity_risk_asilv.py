@@ -24,15 +24,19 @@ def test_goldstein(cli, tmp_path):
 
 
 def test_maier(tmp_path):
-    table = maier.run(tmp_path, seed=mc.SEED, draws=30 * mc.LONG).set_index("quantity")
+    table = maier.run(tmp_path, seed=mc.SEED, draws=60 * mc.LONG).set_index("quantity")
     gap = table["ours"] - table["paper"]
     ages = ("0-4", "5-11", "12-17", "18-59", "60+")
-    # In points. The draws are stratified, so their errors are the sds over ten seeds.
-    for names, error, allowed in ((["all"], 0.4, 0), (["all, without Omicron"], 0.3, 0.5), (ages, 0.45, 2.5)):
+    # In points. The draws are stratified, so their errors are sds over ten seeds of 30 draws, scaled to 60.
+    for names, error, allowed in (
+        (["all"], 0.28, 0),
+        (["all, without Omicron"], 0.21, 0.5),
+        (ages, 0.32, 2.5),
+    ):
         found = gap[[f"% naive, {name}" for name in names]].to_numpy()
         mc.given(found, error, -allowed, allowed, planted=found + 5)
     quartiles = gap[[f"% naive, all, {which} quartile" for which in ("first", "third")]].to_numpy()
-    mc.given(quartiles, 0.4, -0.5, 0.5, planted=quartiles + 3)
+    mc.given(quartiles, 0.28, -0.5, 0.5, planted=quartiles + 3)
     assert (tmp_path / "without_omicron/compartments_from_60.png").exists()
 
 

@@ -9,6 +9,7 @@ from pystrat.reproduce import doerre, rodiah
 from tests.support import monte_carlo as mc
 
 pytestmark = [
+    pytest.mark.statistical,
     pytest.mark.usefixtures("real_data"),
     pytest.mark.filterwarnings("ignore::pystrat.DataWarning", "ignore::pystrat.ConvergenceWarning"),
 ]
