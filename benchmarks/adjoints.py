@@ -36,11 +36,12 @@ def main() -> None:
             engine.prepare("drifting", "embedded")
             programs[name] = stack.enter_context(contextlib.closing(evaluation.evaluator("drifting", data)))
         seconds: dict[str, list[float]] = {name: [] for name in programs}
-        for point in np.random.default_rng(1).uniform(-1, 1, (1000, data["D"])):
+        for points in np.random.default_rng(1).uniform(-1, 1, (10, 100, data["D"])):
             for name, program in programs.items():
                 start = time.perf_counter()
-                program.gradient(point)
-                seconds[name].append(time.perf_counter() - start)
+                for point in points:
+                    program.gradient(point)
+                seconds[name].append((time.perf_counter() - start) / len(points))
     whole = np.median(seconds["nothing"])
     for name, times in seconds.items():
         print(
