@@ -1,4 +1,4 @@
-"""What each C++ function in stan/adjoints saves on a gradient of the German fit. It needs the real data.
+"""What each part of stan/adjoints saves on a gradient of the German fit. It needs the real data.
 
     python benchmarks/adjoints.py
 
@@ -19,7 +19,7 @@ from pystrat.core import resources
 from pystrat.engine import evaluation, types
 from pystrat.reproduce import germany
 
-REPLACED = ("walk_guide", "run_guided")
+PARTS = ("walk_guide", "run_guided", "precomputed")
 
 
 def main() -> None:
@@ -28,10 +28,12 @@ def main() -> None:
     data, own = epidemic.program.preconditioned(epidemic, observed)[1], resources.STAN
     with tempfile.TemporaryDirectory() as folder, engine.using("embedded"), contextlib.ExitStack() as stack:
         programs = {}
-        for name in ("nothing", *REPLACED):
-            resources.STAN = shutil.copytree(
-                own, Path(folder, name), ignore=shutil.ignore_patterns(f"{name}.hpp")
-            )
+        for name in ("nothing", *PARTS):
+            resources.STAN = shutil.copytree(own, Path(folder, name))
+            if (header := resources.STAN / "adjoints" / f"{name}.hpp").stem == "precomputed":
+                header.write_text(header.read_text().replace("return edges.S <= LANES", "return false"))
+            else:
+                header.unlink(missing_ok=True)
             types._own.cache_clear()
             engine.prepare("drifting", "embedded")
             programs[name] = stack.enter_context(contextlib.closing(evaluation.evaluator("drifting", data)))

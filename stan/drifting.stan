@@ -111,5 +111,6 @@ model {
   target += log_jacobian;
 }
 generated quantities {
-  real last_slope = drift_slope(log_drift, usual_scaling, drift_weeks, kalman)[W];  // where a forecast starts
+  // Where a forecast starts.
+  real last_slope = drift_slope(drift_departure(log_drift, usual_scaling), drift_transition(drift_weeks), kalman)[W];
 }

@@ -1,5 +1,6 @@
 // The loop over the periods of run_epidemic() and run_guided(), with its adjoints.
 #include adjoints/guided_week.hpp
+#include adjoints/precomputed.hpp
 
 namespace native {
 
@@ -92,6 +93,13 @@ auto run(const Start& start_, const Offset& offset_, const Schools& school_scali
   const Table<Lanes> rate_lanes(sets, 1);
   for (int set = 0; set < sets; ++set)
     new (rate_lanes.data + set) Lanes(rate_lanes_of(edges, n, *new (rate.data + set) Input<Rate>(rate_[set])));
+  // The `steady` periods before the rates first change share one matrix. So later doses never move their last digits.
+  const Lanes first = rate_lanes.data[rate_of[0]];
+  int steady = 0;
+  if (!narrow.keeps_all && Precomputed::pays(edges, W * steps))
+    while (steady < W && (rate_of[steady] == rate_of[0] || std::equal(first.data, first.column(E), rate_lanes.data[rate_of[steady]].data)))
+      ++steady;
+  const Precomputed* quick = steady ? new (Table<Precomputed>(1, 1).data) Precomputed(edges, first, days / steps) : nullptr;
 
   const Table<> result = zeros(measures + guided * (A + 1), W), drift = zeros(A + 1, 1);
   const Table<Period> periods(1, W);
@@ -116,7 +124,8 @@ auto run(const Start& start_, const Offset& offset_, const Schools& school_scali
 
     passed.clear();
     for (int step = w * steps; step < (w + 1) * steps; ++step) {
-      if (n == 1) narrow.forward(period, x[0], tape[step * wide.kept()], passed[0]);
+      if (w < steady) quick->forward(period, x[0], tape[step * wide.kept()], passed[0]);
+      else if (n == 1) narrow.forward(period, x[0], tape[step * wide.kept()], passed[0]);
       else wide.forward(period, x[0], tape[step * wide.kept()], passed[0]);
     }
     for (const Term* term = terms[0]; term < terms[1]; ++term)
@@ -136,7 +145,8 @@ auto run(const Start& start_, const Offset& offset_, const Schools& school_scali
       for (const Term* term = terms[0]; term < terms[1]; ++term)
         for (int s = 0; s < S; ++s) term->people[s] += term->weight * d_result[w][term->row + s];
       for (int step = (w + 1) * steps - 1; step >= w * steps; --step) {
-        if (n == 1) narrow.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
+        if (w < steady) quick->backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
+        else if (n == 1) narrow.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
         else wide.backward(*periods[w], d_x[0], tape[step * wide.kept()], d_passed[0], d);
       }
       for (int s = 0; s < S; ++s) {

@@ -53,11 +53,10 @@ row_vector drift_departure(matrix log_drift, real usual) {
   return rep_row_vector(1.0 / rows(log_drift), rows(log_drift)) * log_drift - log(usual);
 }
 
-/** The filtered mean of the slope after each week. `kalman` is the result of drift_filter(). */
-row_vector drift_slope(matrix log_drift, real usual, real weeks, matrix kalman) {
-  int W = cols(log_drift);
-  matrix[2, 2] transition = drift_transition(weeks);
-  row_vector[W] departure = drift_departure(log_drift, usual), slope = rep_row_vector(0, W);
+/** The filtered mean of the slope after each week's `departure`. `kalman` is the result of drift_filter(). */
+row_vector drift_slope(row_vector departure, matrix transition, matrix kalman) {
+  int W = cols(departure);
+  row_vector[W] slope = rep_row_vector(0, W);
   row_vector[W - 1] before = departure[1:(W - 1)], gain = kalman[2, 2:W];
   row_vector[W - 1] added = transition[2, 1] * before + gain .* (departure[2:W] - transition[1, 1] * before);
   row_vector[W - 1] kept = transition[2, 2] - transition[1, 2] * gain;
@@ -75,7 +74,7 @@ real drift_lpdf(matrix log_drift, row_vector shared_step, real usual, real weeks
                 data vector first_prior, data real first_age_sd, real age_step_sd) {
   int A = rows(log_drift), W = cols(log_drift);
   matrix[2, 2] transition = drift_transition(weeks);
-  row_vector[W] departure = drift_departure(log_drift, usual), slope = drift_slope(log_drift, usual, weeks, kalman);
+  row_vector[W] departure = drift_departure(log_drift, usual), slope = drift_slope(departure, transition, kalman);
   row_vector[W] prediction = append_col(log(first_prior[1] / usual),
                                         transition[1, 1] * departure[1:(W - 1)] + transition[1, 2] * slope[1:(W - 1)]);
   matrix[A, W - 1] age_step = log_drift[:, 2:W] - log_drift[:, 1:(W - 1)] - rep_matrix(shared_step[2:W], A);

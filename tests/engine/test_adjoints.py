@@ -85,3 +85,5 @@ def test_only_the_epidemic_and_the_guide_have_derivatives_of_their_own():
 def test_the_stored_densities_reach_several_forces_and_changing_rates():
     data = densities.problem("late doses")[1]
     assert data["F"] > 1 < data["rate_sets"]
+    assert data["K"] <= 24  # These two let the weeks before the doses use a precomputed step.
+    assert data["W"] * data["steps"] >= 40
