@@ -7,8 +7,10 @@ import pystrat as ps
 from pystrat import engine
 from pystrat.engine.types import Tuning
 from pystrat.inference import run_length
+from pystrat.inference.layout import layout
 from pystrat.models.compartmental import sampling
 from pystrat.models.results.result import labelled
+from pystrat.models.statistical import trend
 from tests.support import epidemics
 from tests.support import monte_carlo as mc
 
@@ -110,6 +112,7 @@ def test_a_run_that_is_given_its_tuning_uses_it_and_has_no_warm_up(name):
         "together": 0,
     }
     data |= {"shift": np.zeros(12), "loading": np.eye(12) / 50, "typical_count": 1}
+    data |= layout(dict.fromkeys(trend._TOTAL_PRIOR).items())
     sampler, tuning = ps.Sampler(chains=2, draws=300, progress=False), Tuning(0.5, np.full(12, 2500.0))
     run = engine.sample("trend", data, sampler=sampler, seed=mc.SEED, engine=name, tuning=tuning)
     assert (run.stats["step_size"] == 0.5).all()

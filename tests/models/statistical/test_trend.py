@@ -28,7 +28,8 @@ def test_earlier_seasons_foretell_the_turn_across_unreported_summers():
     past, later = table[table["date"] <= "2018-01-28"], table[table["date"] > "2018-01-28"]
     truth = later.groupby("date")["cases"].sum().to_numpy()[:6]
     learned = ps.statistical_forecast(past, 6, seed=mc.SEED)
-    unlearned = ps.statistical_forecast(past[past["date"] > "2017-09"], 6, seed=mc.SEED)
+    rising = ps.read_counts(past[past["date"] > "2017-09"], cumulative=False)
+    unlearned = ps.statistical_forecast(rising, 6, seed=mc.SEED)
     assert learned.diagnostics().ok
     mc.between(total(learned), mc.log_error(truth, np.max), high=0.22, planted=lambda _: total(unlearned))
     mc.between(total(unlearned), mc.log_error(truth, np.max), low=0.6, planted=lambda _: total(learned))
