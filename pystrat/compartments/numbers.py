@@ -36,6 +36,11 @@ class Distribution:
         """The least and the most that it can be."""
         return (self.first, min(self.second, self.most)) if self.family == "uniform" else (0.0, self.most)
 
+    def as_log_normal(self) -> tuple[float, float]:
+        """Return the median and the log sd of a log-normal with this median and the same 68% range on the log scale."""
+        low, median, high = self.quantile(np.array([0.1587, 0.5, 0.8413]))
+        return float(median), float(np.log(high / low) / 2)
+
     def quantile(self, level: Any) -> Any:
         """Return the value below which this share of the distribution lies."""
         low, high = self.bounds

@@ -221,8 +221,8 @@ def _numbers(model: Definition, drifting: bool, write: Writer, free: Callable[[s
 def _transmission(priors: "Priors") -> dict[str, Any]:
     """Give the prior on a constant transmission, and those on a drifting one's first and usual level."""
     if stated := priors.distribution("transmission"):
-        low, median, high = stated.quantile(np.array([0.1587, 0.5, 0.8413]))
-        first, usual = (_number(median), math.log(high / low) / 2), _number(median)
+        median, sd = stated.as_log_normal()
+        first, usual = (_number(median), sd), _number(median)
     else:
         first = f"{_number(priors.first_rt[0])} * unit_scaling", priors.first_rt[1]
         usual = f"{_number(priors.usual_rt[0])} * unit_scaling"

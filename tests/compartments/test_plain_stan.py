@@ -117,7 +117,8 @@ def data_of(constant, observed, derived):
         "groups": groups,
         "periods": periods,
         "period_days": 1.0 if "date" in constant.dims else 7.0,
-        "rough_infections": (priors_of(constant).offspring_variance + 1e-12) / (np.expm1(chance**2) + 1e-12),
+        "guessed_infections": (priors_of(constant).offspring_variance + 1e-12)
+        / (np.expm1(chance**2) + 1e-12),
         "lags": constant.sizes["lag"],
         "ratio_periods": constant.sizes["period"],
     }

@@ -24,8 +24,8 @@ def log_normal_priors(epidemic: Epidemic) -> dict[str, LogNormal]:
     priors, unit = epidemic.priors, transmission.unit_scaling(epidemic)
     first, usual = (priors.first_rt[0] * unit, priors.first_rt[1]), priors.usual_rt[0] * unit
     if stated := priors.distribution("transmission"):
-        low, usual, high = stated.quantile(np.array([0.1587, 0.5, 0.8413]))
-        first = float(usual), float(np.log(high / low) / 2)
+        first = stated.as_log_normal()
+        usual = first[0]
     names = ("shared_step_sd", "age_step_sd", "drift_weeks", "reporting_sd", "jump_sd", "outlier_sd")
     found = {name: getattr(priors, name) for name in names}
     return found | {"first_scaling": first, "usual_scaling": (float(usual), priors.usual_rt[1])}

@@ -28,7 +28,7 @@ class DefaultByAge(dict):
     """A default by age band."""
 
 
-_DEFAULTS = {int: Unstated, float: _DefaultNumber, tuple: _DefaultPair, dict: DefaultByAge}
+_DEFAULTS = {int: Unstated, float: _DefaultNumber, tuple: _DefaultPair}
 
 
 def marked_defaults(kind: Kind) -> Kind:

@@ -1,6 +1,7 @@
 """All that defines a fit besides its observations. It is saved as the group ``constant_data``."""
 
 import dataclasses
+import functools
 import json
 import math
 from typing import Any, Self
@@ -13,6 +14,11 @@ from pystrat.models.compartmental.dynamics.priors import Priors
 from pystrat.models.compartmental.program import Program
 
 _PAIRS = ("age", "contact_age")
+
+
+@functools.lru_cache(maxsize=32)
+def _priors(text: str) -> Priors:
+    return Priors(**json.loads(text))
 
 
 class Specification(View):
@@ -29,7 +35,7 @@ class Specification(View):
     model_file, model_name = Setting[str](), Setting[str]()
     program = Setting[Program](saved_as="transmission", load=Program.named, dump=lambda found: found.name)
     priors = Setting[Priors](
-        load=lambda text: Priors(**json.loads(text)),
+        load=_priors,
         dump=lambda priors: json.dumps(dataclasses.asdict(priors), default=float),
     )
     importation = Setting[float | str]()  # Infections a week from abroad, or "estimate".

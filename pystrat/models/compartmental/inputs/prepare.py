@@ -216,6 +216,8 @@ def _with_options(
 
 def _with_distinct_names(epidemic: Epidemic) -> Epidemic:
     """Let an uncertain parameter give way to a result of the same name."""
+    if not epidemic.model.uncertain:
+        return epidemic
     taken = observation.posterior_names(epidemic) | {*epidemic.program.scalars}
     taken |= {term.name for term in terms.TERMS if len(term(epidemic).prior()[0])}
     clashes = [name for name in epidemic.model.uncertain if name in taken]
