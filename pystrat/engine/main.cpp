@@ -34,6 +34,14 @@
 
 stan::model::model_base& new_model(stan::io::var_context&, unsigned int, std::ostream*);
 
+// Stan begins each iteration by computing the gradient where the last one ended. That is known already, except before
+// the first, when the potential is still 0. The draws stay the same, and one gradient in about sixteen is saved.
+template <>
+void stan::mcmc::base_hamiltonian<stan::model::model_base, stan::mcmc::diag_e_point, stan::rng_t>::init(
+    diag_e_point& point, callbacks::logger& logger) {
+  if (point.V == 0) update_potential_gradient(point, logger);
+}
+
 namespace {
 
 using Options = std::map<std::string, std::string>;
