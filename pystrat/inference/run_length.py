@@ -133,8 +133,8 @@ def extended(
         least, largest = aim if wanted < 2 * keep else settled
         if ess >= least and not rhat > largest:
             break
-        aimed, enough = (1.1 * wanted * limits[0] / max(ess, 1) for limits in (aim, settled))
-        needed = max(min(aimed, max(enough, 2 * keep)), 1.2 * wanted)
+        aimed, enough = (wanted * limits[0] / max(ess, 1) for limits in (aim, settled))
+        needed = max(min(aimed, max(enough, 2 * keep)), 1.15 * wanted)
         if wanted >= most or (may_give_up and (needed > most or rhat > _AGREED[wanted >= 2 * keep])):
             return run, True
         wanted = min(math.ceil(needed), 2 * wanted, most)

@@ -99,7 +99,7 @@ def _resumed(
 
 
 class _Chains:
-    """Chains that can go on. Before they do, all their draws so far set their coordinates and their tuning."""
+    """Chains that can go on. Each time that their draws have doubled, those set their coordinates anew."""
 
     def __init__(
         self,
@@ -111,7 +111,7 @@ class _Chains:
         speed: np.ndarray | None = None,
     ) -> None:
         self.name, self.data, self.sampler, self.seed = name, dict(data), sampler, seed
-        self.points, self._last = first.variables["free"], first
+        self.points, self._last, self._refitted_at = first.variables["free"], first, 0
         self._speed = np.ones(data["D"]) if speed is None else speed
         self._step = float(np.median(first.stats["step_size"][:, 0]))
         self._powers = list(_POWERS if sampler.target_accept <= Sampler().target_accept else _POWERS[-1:])
@@ -130,9 +130,11 @@ class _Chains:
     def go_on(self, count: int) -> Run:
         """Draw more from where each chain ended."""
         progress.current().later = _LIKELY_MORE * KEPT / self.sampler.chains
-        whitening, count = _whitening(self.name, self.data, self.points), max(count, 2)
-        self.data |= whitening.data(self.data)
-        self.points = whitening.moved(self.points)
+        if self.points.shape[1] >= 2 * self._refitted_at:
+            self._whitening = _whitening(self.name, self.data, self.points)
+            self.data |= self._whitening.data(self.data)
+            self.points, self._refitted_at = self._whitening.moved(self.points), self.points.shape[1]
+        whitening, count = self._whitening, max(count, 2)
         self._step *= step_factor(self._last, self.sampler.target_accept, _LONGER if self._powers[0] else 1)
         self._speed = np.maximum(self._speed, speeds(self.points, self._step * whitening.stiffness))
 
