@@ -67,7 +67,7 @@ Options parse(const Arguments& arguments) {
                   {"sig_figs", "8"},    {"num_samples", "1000"}, {"num_warmup", "1000"},
                   {"save_warmup", "0"}, {"max_depth", "10"},     {"stepsize", "1"},
                   {"delta", "0.8"},     {"save_cmdstan_config", "0"}, {"save_metric", "0"},
-                  {"diagnostic_file", ""}, {"metric_file", ""}, {"engaged", "1"}};
+                  {"metric_file", ""}, {"engaged", "1"}};
   const std::set<std::string> groups{"random", "data", "output", "adapt"};
   const Options only_choice{{"method", "sample"}, {"algorithm", "hmc"}, {"engine", "nuts"}, {"metric", "diag_e"}, {"thin", "1"}};
   std::string group;
@@ -152,21 +152,16 @@ int sample(Options options) {
   stan::callbacks::stream_logger logger(std::cout, std::cout, std::cout, std::cerr, std::cerr);
   stan::callbacks::interrupt interrupt;
   stan::callbacks::writer discard;
-  std::ofstream latent_file(file(options["diagnostic_file"]));  // Positions, momenta and gradients.
-  latent_file.precision(17);
-  stan::callbacks::stream_writer latent(latent_file, "# ");
   if (options["engaged"] == "0")
     return stan::services::sample::hmc_nuts_diag_e(
         model, *init, *read_json(options["metric_file"]), seed, whole("id"), radius, 0, whole("num_samples"), 1, false,
-        whole("refresh"), std::stod(options["stepsize"]), 0, whole("max_depth"), interrupt, logger, discard, draws,
-        latent_file.is_open() ? latent : discard);
+        whole("refresh"), std::stod(options["stepsize"]), 0, whole("max_depth"), interrupt, logger, discard, draws, discard);
   auto unit_metric = stan::services::util::create_unit_e_diag_inv_metric(model.num_params_r());
   // The bare numbers are CmdStan's defaults: jitter; gamma, kappa and t0; the three adaptation windows.
   return stan::services::sample::hmc_nuts_diag_e_adapt(
       model, *init, unit_metric, seed, whole("id"), radius, whole("num_warmup"), whole("num_samples"), 1,
       whole("save_warmup"), whole("refresh"), std::stod(options["stepsize"]), 0, whole("max_depth"),
-      std::stod(options["delta"]), 0.05, 0.75, 10, 75, 50, 25, interrupt, logger, discard, draws,
-      latent_file.is_open() ? latent : discard, metric);
+      std::stod(options["delta"]), 0.05, 0.75, 10, 75, 50, 25, interrupt, logger, discard, draws, discard, metric);
 }
 
 // Print the number of parameters and the names of all variables. Then answer requests, each of which is a

@@ -16,16 +16,17 @@ from pathlib import Path
 from typing import ClassVar
 
 from pystrat.core.errors import EngineError
-from pystrat.engine import building, generated, instructions
+from pystrat.engine import building, generated, headers, instructions
 from pystrat.engine.building import BuildError, Workshop
 from pystrat.engine.damage import usable
 from pystrat.engine.types import Program, scratch_folder
 
 _MAIN = Path(__file__).with_name("main.cpp")
-_GENERATED = Path(generated.__file__)
 EXE = ".exe" if os.name == "nt" else ""
-_FAST = ["-w", "-DSTAN_NO_RANGE_CHECKS", "-DNDEBUG", "-fno-math-errno"]
-_FAST += ["--param=ggc-min-expand=8"]  # GCC then frees its memory more often, and needs a quarter less.
+_FAST = ["-w", "-DSTAN_NO_RANGE_CHECKS", "-DNDEBUG", "-fno-math-errno", "-fno-trapping-math"]
+_FAST += ["--param=inline-unit-growth=100"]  # Or GCC stops inlining partway through so large a program.
+# GCC then frees no memory until it holds 600 MB, and from there on more often than it would.
+_FAST += ["--param=ggc-min-heapsize=600000", "--param=ggc-min-expand=10"]
 _FLAGS = ["-std=c++17", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-O3", *_FAST]
 _LIBRARIES = ["tbb", "sundials_cvodes", "sundials_idas", "sundials_kinsol", "sundials_nvecserial", "pthread"]
 # Conda's TBB needs the C++ library beside it, which may be newer than the compiler's. Make's own flag puts that last.
@@ -77,11 +78,12 @@ def _instructions(level: str) -> list[str]:
 
 
 def _our_code() -> str:
-    return _MAIN.read_text(encoding="utf-8") + _GENERATED.read_text(encoding="utf-8")
+    files = (_MAIN, generated.__file__, headers.__file__)
+    return "".join(Path(file).read_text(encoding="utf-8") for file in files)
 
 
 def _message(program: Program) -> str:
-    wait = "two or three minutes" if program.is_large else "about a minute"
+    wait = "a minute or two" if program.is_large else "up to a minute"
     return f"Compiling the Stan program {program.name}. This happens once and takes {wait} ..."
 
 
@@ -304,12 +306,22 @@ class Embedded:
     def _compile(self) -> list[str]:
         return [*self.compiler, *self._flags, f"-I{self.home / 'include'}", "-c"]
 
+    def _object(self, shop: Workshop, code: Path, product: Path) -> None:
+        """Compile with a selection of Stan's headers, or with all if this version of Stan needs more."""
+        selected, folder = product.with_name("selected.hpp"), product.parent
+        text = headers.selection(code.read_text(encoding="utf-8"), self.home / "include")
+        selected.write_text(text, encoding="utf-8")
+        try:
+            shop.run(*self._compile, "-include", selected, code, "-o", product, scratch=folder)
+        except BuildError:
+            shop.run(*self._compile, code, "-o", product, scratch=folder)
+
     def main(self, shop: Workshop) -> Path:
         """Return the compiled ``main``, which all programs share."""
 
         def make(scratch: Path) -> None:
             with shop.turn():
-                shop.run(*self._compile, _MAIN, "-o", scratch / "main.o", scratch=scratch)
+                self._object(shop, _MAIN, scratch / "main.o")
 
         return shop.cached(building.target("main.o", *self._setup), make, part=True)
 
@@ -337,7 +349,7 @@ class Embedded:
             )
             generated.edit(scratch / "model.cpp", program)
             with shop.turn(large=program.is_large):
-                shop.run(*self._compile, "model.cpp", **here)
+                self._object(shop, scratch / "model.cpp", scratch / "model.o")
             self.link(shop, [scratch / "model.o", main.result()], scratch / built.name)
 
         return shop.cached(built, make, _message(program))

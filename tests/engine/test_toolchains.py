@@ -11,6 +11,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -18,7 +19,7 @@ import pytest
 
 import pystrat as ps
 from pystrat import engine
-from pystrat.engine import choice, instructions, progress, toolchains
+from pystrat.engine import building, choice, instructions, progress, toolchains
 from pystrat.engine.served import Served
 from pystrat.models.results.result import labelled
 from tests.support import monte_carlo as mc
@@ -268,6 +269,23 @@ def test_the_embedded_toolchain_takes_a_compiler_with_flags(embedded, toy, monke
     flagged = toolchains.Embedded.find()
     assert flagged.compiler == (embedded.compiler[0], "-DONE=a b")
     assert flagged.executable(toy) != embedded.executable(toy)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("call", "compiles"), [("stan::math::owens_t(0.5, 0.5)", 1), ("owens_t(0.5, 0.5)", 2)]
+)
+def test_all_of_stans_headers_are_read_only_if_those_that_the_code_names_are_too_few(
+    embedded, call, compiles, tmp_path
+):
+    code = tmp_path / "code.cpp"
+    code.write_text(
+        f"#include <stan/math/prim.hpp>\nusing namespace stan::math;\ndouble f() {{ return {call}; }}"
+    )
+    with building.Workshop() as shop, mock.patch.object(shop, "run", wraps=shop.run) as run:
+        embedded._object(shop, code, tmp_path / "code.o")
+    assert run.call_count == compiles
+    assert (tmp_path / "code.o").stat().st_size
 
 
 def test_a_stan_too_old_for_cmdstanpy_is_passed_over(tmp_path, monkeypatch):
