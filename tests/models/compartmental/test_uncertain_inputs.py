@@ -37,6 +37,20 @@ def test_each_draw_keeps_its_infections_under_its_own_stays_and_contacts(fits):
         np.testing.assert_allclose(cut.contributions()[0, index], caused, rtol=0.02)
 
 
+@pytest.mark.slow
+def test_a_disease_that_passes_on_within_the_week_keeps_its_infections_too():
+    weekly = 20 * np.array([1, 3, 9, 27, 70, 120, 110, 60, 25, 10])
+    cases = pd.DataFrame({"week": [f"2024-W{week:02}" for week in range(1, 11)], "cases": weekly})
+    fixed, cut = (
+        ps.Model("influenza", "DE", "DE", fixed_inputs=fixed).fit(
+            cases, sampler=epidemics.QUICK, seed=mc.SEED
+        )
+        for fixed in (True, False)
+    )
+    worst = abs(np.log(cut.infections() / fixed.infections())).max(["week", "age"])
+    assert (worst < 0.005).mean() > 0.98
+
+
 def test_the_drawn_stays_follow_their_prior_and_move_rt_as_theory_says(fits):
     fixed, cut = fits
     assert "exposed_days" not in fixed.posterior

@@ -13,7 +13,8 @@ from pystrat.models.results.result import labelled
 
 _MOST = 0.4  # No more of an age's pool than this is infected in one week.
 _ROUNDS, _CLOSE = 15, 0.004
-_CELLS = 1_500_000  # Draws are taken so many at a time that their contacts by week have about this size.
+_OWN = 0.75  # The most of a week's infectious days that a correction ascribes to that week's own infections.
+_CELLS = 3_000_000  # Draws are taken so many at a time that their contacts by week have about this size.
 
 
 def feasible(epidemic: Epidemic, wanted: np.ndarray) -> np.ndarray:
@@ -73,10 +74,10 @@ def solve(
     each draw's largest miss on the log scale; it is infinite where the steps are too few to be stable.
     """
     strata, measures = epidemic.strata, [epidemic.system.infections(), epidemic.system.spreading()]
-    own_days = _own_days(epidemic, total)
     local = np.maximum(local, 1e-25)
     depletion = total * pool_response(epidemic)[0].diagonal() / 2
-    targets = {"log_target": np.log(local), "new_days": own_days * total, "depletion": depletion}
+    new_days = _own_days(epidemic, total) * total
+    targets = {"log_target": np.log(local), "new_days": new_days, "depletion": depletion}
     log_scaling, worst, left = np.zeros_like(local), np.zeros(len(local)), np.arange(len(local))
     last, gain = np.zeros_like(local), np.ones((*local.shape[:2], 1))
     for done in range(_ROUNDS):
@@ -90,8 +91,10 @@ def solve(
             )
             # An age may have nobody to infect.
             miss = np.where((at_home > 0) & (local[left] > 1e-20), np.log(local[left] / at_home), 0)
-            # The week's own infections amplify a change of the scaling, so their part is taken off.
-            own = np.minimum(own_days[left][..., strata.age] * infections, 0.9 * days)
+            # The week's own infections amplify a change of the scaling, so their part is taken off. The guide has
+            # their days for the median stays, and is off by the same factor as the infections that it aimed at.
+            own = aims["new_days"] * np.nan_to_num(at_home / np.exp(aims["log_target"]))
+            own = np.minimum(own[..., strata.age] * strata.share, _OWN * days)
             amplified = _exposure(epidemic, contacts, own * miss[..., strata.age]) / (exposure + 1e-300)
         step = np.clip(miss - amplified, -0.5, 0.5)
         if done > 1:
