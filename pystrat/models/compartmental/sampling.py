@@ -135,7 +135,8 @@ class _Chains:
             self.data |= self._whitening.data(self.data)
             self.points, self._refitted_at = self._whitening.moved(self.points), self.points.shape[1]
         whitening, count = self._whitening, max(count, 2)
-        self._step *= step_factor(self._last, self.sampler.target_accept, _LONGER if self._powers[0] else 1)
+        longer = _LONGER if self._powers[0] == 1 else 1  # Not once a draw has diverged.
+        self._step *= step_factor(self._last, self.sampler.target_accept, longer)
         self._speed = np.maximum(self._speed, speeds(self.points, self._step * whitening.stiffness))
 
         def draw(chains: np.ndarray, kept: int) -> Run:

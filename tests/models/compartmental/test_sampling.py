@@ -41,8 +41,8 @@ def recorded_fit(monkeypatch, verdicts, **settings):
     ("verdicts", "lengths", "starts"),
     [
         ([GOOD], [3, 9], [0]),
-        ([(780, 1.005), GOOD], [3, 9, 6], [0]),
-        ([(2000, 1.0095), GOOD], [3, 9, 3], [0]),
+        ([(780, 1.005), GOOD], [3, 9, 5], [0]),  # 12 draws times 1050 / 780 are 17.
+        ([(2000, 1.0095), GOOD], [3, 9, 2], [0]),
         ([(500, 1.005), (900, 1.0095)], [3, 9, 12], [0]),  # After twice the draws, a smaller margin will do.
         ([(2000, 1.2), GOOD], [3, 9, 3, 9], [0, 2]),
         ([(100, 1.05), (200, 1.02), GOOD], [3, 9, 12, 24], [0]),
