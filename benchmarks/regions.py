@@ -1,6 +1,7 @@
 """What pooling regions buys and costs, and whether their totals are honest. It needs the real data.
 
-python benchmarks/regions.py DIR [thinned | countries | flaxman | cost | districts ...] [--first SEED] [--countries N]
+python benchmarks/regions.py DIR [thinned | countries | effect | flaxman | cost | districts ...]
+    [--first SEED] [--countries N]
 """
 
 import argparse
@@ -28,6 +29,8 @@ from pystrat.analysis.regions import fitting, pooling
 from pystrat.core import ages, weeks
 from pystrat.io.population import STATES
 from pystrat.models.compartmental.drifting.approximation import linear_model
+from pystrat.models.compartmental.terms.regions import generation_ratio
+from pystrat.models.results.result import labelled
 
 AGES, PERIOD = [0, 15, 60], {"start": "2020-W36", "end": "2021-W20"}
 FIRST_DAY = pd.Timestamp("2021-01-04")
@@ -91,13 +94,17 @@ def _tables(country: Country) -> tuple[xr.DataArray, xr.DataArray, pd.DataFrame]
     )
 
 
-def _one_country(number: int, *, seed: int) -> pd.DataFrame:
-    country = simulate_country(number, DATA)
-    cases, people, measures = _tables(country)
+def _model(country: Country, people: xr.DataArray) -> ps.Model:
     ratios = pd.DataFrame(
         [{"start": "2021-01-01", "end": "2022-01-01", "age": "0+", "ratio": country.stated_ratio}]
     )
-    model = ps.Model("rodiah", people, country.country, ascertainment=ratios)
+    return ps.Model("rodiah", people, country.country, ascertainment=ratios)
+
+
+def _one_country(number: int, *, seed: int) -> pd.DataFrame:
+    country = simulate_country(number, DATA)
+    cases, people, measures = _tables(country)
+    model = _model(country, people)
     with ThreadPoolExecutor(1) as one:
         regions = model.fit(
             cases, by="region", pool=True, interventions=measures, seed=seed, sampler=SAMPLER, executor=one
@@ -125,6 +132,34 @@ def countries(options: argparse.Namespace) -> None:
     numbers = range(options.first, options.first + options.countries)
     table = run_all(
         {f"country-{n}": functools.partial(_one_country, n) for n in numbers}, options.folder / "countries"
+    )
+    print(f"The share that 90% intervals hold, over {len(table)} countries.", table.mean().round(3), sep="\n")
+
+
+def _one_effect(number: int, *, seed: int) -> pd.DataFrame:
+    country, random, linear = simulate_country(number, DATA), np.random.default_rng(seed), {}
+    cases, people, measures = _tables(country)
+    for name, measure in measures.groupby("region"):
+        epidemic, observed = _model(country, people.sel(region=name, drop=True))._prepare(
+            cases.sel(region=name, drop=True), interventions=measure.drop(columns="region")
+        )
+        linear[name] = linear_model(epidemic, observed)
+    common = pooling.others(linear, ps.Priors())[name]
+    disease = {
+        variable: labelled(epidemic.model.uncertain[name].distribution.quantile(random.random((1, 4000))))
+        for name, variable in epidemic.uncertain_variables.items()
+    }
+    logs = random.normal(common.common_mean, common.common_covariance[0] ** 0.5, (4000, 1))
+    lower, upper = np.quantile(logs * generation_ratio(epidemic, xr.Dataset(disease)), [0.05, 0.95])
+    row = {"common effect": lower <= country.effect <= upper, "width of its log": upper - lower}
+    return pd.DataFrame([row]).astype(float)
+
+
+def effect(options: argparse.Namespace) -> None:
+    """The common effect needs no sampling, so five times as many countries can be tried."""
+    numbers = range(options.first, options.first + 5 * options.countries)
+    table = run_all(
+        {f"country-{n}": functools.partial(_one_effect, n) for n in numbers}, options.folder / "effect"
     )
     print(f"The share that 90% intervals hold, over {len(table)} countries.", table.mean().round(3), sep="\n")
 
@@ -236,7 +271,7 @@ def districts(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (thinned, countries, flaxman, cost, districts)}
+    parts = {part.__name__: part for part in (thinned, countries, effect, flaxman, cost, districts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -56,6 +56,18 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
+def generation_ratio(epidemic: "Epidemic", draws: xr.Dataset) -> np.ndarray:
+    """Return each draw's generation time (draw, 1) over the median one. A log effect is in proportion to it."""
+    spreading, routes = epidemic.system.spreading(), epidemic.first_routes
+
+    def mean_days(rates: np.ndarray) -> np.ndarray:
+        days, timed = (epidemic.course.total(rates, spreading, power=power) for power in (1, 2))
+        return timed[..., routes].sum(axis=(-1, -2)) / days[..., routes].sum(axis=(-1, -2))
+
+    drawn = epidemic.rates_with(drawn_parameters(epidemic, draws))
+    return np.reshape(mean_days(drawn) / mean_days(epidemic.rates), (-1, 1))
+
+
 class OtherRegions(Term):
     """The path is measured from each age's mean over the weeks, and has a coefficient near 1."""
 
@@ -106,24 +118,11 @@ class OtherRegions(Term):
             [sharing.uniform(self.epidemic, at, f"effect {name}") for name in self.effects]
         ).T
 
-    def _stretch(self, draws: xr.Dataset) -> np.ndarray:
-        """Return each draw's generation time (draw, 1) over the median one. A log effect is in proportion to it."""
-        epidemic, spreading = self.epidemic, self.epidemic.system.spreading()
-
-        def mean_days(rates: np.ndarray) -> np.ndarray:
-            days, timed = (epidemic.course.total(rates, spreading, power=power) for power in (1, 2))
-            return timed[..., epidemic.first_routes].sum(axis=(-1, -2)) / days[
-                ..., epidemic.first_routes
-            ].sum(axis=(-1, -2))
-
-        return np.reshape(
-            mean_days(epidemic.rates_with(drawn_parameters(epidemic, draws))) / mean_days(epidemic.rates),
-            (-1, 1),
-        )
-
     def common_effects(self, draws: xr.Dataset) -> xr.DataArray:
         """Return the factors (chain, draw, effect) that the regions have in common, to go with one region's draws."""
-        logs = (self.common_mean + self._scores(draws) @ _root(self.common_covariance)) * self._stretch(draws)
+        logs = (self.common_mean + self._scores(draws) @ _root(self.common_covariance)) * generation_ratio(
+            self.epidemic, draws
+        )
         return labelled(
             np.exp(logs).reshape(draws.sizes["chain"], -1, len(self.effects)), effect=self.effects
         )
@@ -135,7 +134,10 @@ class OtherRegions(Term):
             mean, sd = term.prior()
             # The cut has stretched only the part of each effect that the region's own counts gave.
             from_prior = np.minimum(logs.var(axis=0) / (sd**2 + 1e-12), 1)
-            stretch, doubt = self._stretch(draws), (self._scores(draws) @ _root(self.confounded))[:, rows]
+            stretch, doubt = (
+                generation_ratio(self.epidemic, draws),
+                (self._scores(draws) @ _root(self.confounded))[:, rows],
+            )
             change = doubt * stretch + from_prior * mean * (stretch - 1)
             usual = flat(draws["usual_scaling"]) * np.exp(-term._times(change).mean(axis=(1, 2)))
             draws = draws.assign({term.name: term.stored(logs + change, draws)})
