@@ -10,10 +10,10 @@ def mechanistic_weight(history: xr.Dataset, first_stream: bool) -> float:
     """Return the compartment model's weight in one stream.
 
     For a later stream it knows what the first foretells, as cases do of deaths. For the first stream it counts less
-    the more weeks there are to learn from: a tenth with one to three years, and less once many seasons are known.
+    the more weeks there are to learn from: a tenth with one to four years, and less once many seasons are known.
     """
     weeks = int(history["counts"].notnull().any("age").sum())
-    return float(np.clip(6 / weeks, min(0.1, 15 / weeks), 0.5)) if first_stream else 0.5
+    return float(np.clip(6 / weeks, min(0.1, 20 / weeks), 0.5)) if first_stream else 0.5
 
 
 def _evenly(draws: np.ndarray, count: int) -> np.ndarray:
