@@ -16,9 +16,8 @@ from pystrat.models.compartmental.drifting.approximation import LinearModel
 from pystrat.models.compartmental.dynamics.priors import Priors
 from pystrat.models.compartmental.terms.regions import Others, Sizes
 
-# The median of each size, and the sd of its logarithm. That of the effects is relative to their prior's sd. All regions'
-# counts tell of the common sizes, so their priors are wide.
-_COMMON = {"slope": (0.06, 1.2), "jump": (0.06, 2.0), "age": (0.05, 1.4), "reporting": (0.04, 1.4)}
+# The median of each size, and the sd of its logarithm. That of the effects is relative to their prior's sd.
+_COMMON = {"slope": (0.06, 0.6), "jump": (0.06, 1.0), "age": (0.05, 0.7), "reporting": (0.04, 0.7)}
 _OWN = {"slope": (0.02, 0.7), "jump": (0.03, 0.7), "age": (0.03, 0.7), "reporting": (0.04, 0.7)}
 _OWN |= {"overdispersion": (0.08, 0.7), "effect": (0.15, 1.2)}
 _LEVEL_SD = 2.0  # Of each region's and age's own level of log transmission.
