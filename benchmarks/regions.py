@@ -22,6 +22,7 @@ import psutil
 import xarray as xr
 from commands import german_fit
 from intervals import DATA, SAMPLER, held, run_all
+from scipy.special import ndtr
 from simulator import Country, simulate_country
 
 import pystrat as ps
@@ -145,13 +146,18 @@ def _one_effect(number: int, *, seed: int) -> pd.DataFrame:
         )
         linear[name] = linear_model(epidemic, observed)
     common = pooling.others(linear, ps.Priors())[name]
-    disease = {
-        variable: labelled(epidemic.model.uncertain[name].distribution.quantile(random.random((1, 4000))))
-        for name, variable in epidemic.uncertain_variables.items()
-    }
-    logs = random.normal(common.common_mean, common.common_covariance[0] ** 0.5, (4000, 1))
-    lower, upper = np.quantile(logs * generation_ratio(epidemic, xr.Dataset(disease)), [0.05, 0.95])
-    row = {"common effect": lower <= country.effect <= upper, "width of its log": upper - lower}
+    logs, row = random.normal(common.common_mean, common.common_covariance[0] ** 0.5, (4000, 1)), {}
+    # The simulator's periods vary half as much as the preset's, which a user would not know.
+    for prior, spread in {"the preset's periods": 1, "half their sd": 0.5}.items():
+        disease = {}
+        for name, variable in epidemic.uncertain_variables.items():
+            scores = random.standard_normal((1, 4000)) * (spread if name.endswith("_days") else 1)
+            disease[variable] = labelled(epidemic.model.uncertain[name].distribution.quantile(ndtr(scores)))
+        lower, upper = np.quantile(logs * generation_ratio(epidemic, xr.Dataset(disease)), [0.05, 0.95])
+        row |= {
+            f"held, with {prior}": lower <= country.effect <= upper,
+            f"width, with {prior}": upper - lower,
+        }
     return pd.DataFrame([row]).astype(float)
 
 
