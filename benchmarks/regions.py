@@ -22,7 +22,7 @@ import psutil
 import xarray as xr
 from commands import german_fit
 from intervals import DATA, SAMPLER, held, run_all
-from scipy.special import ndtr
+from scipy import special
 from simulator import Country, simulate_country
 
 import pystrat as ps
@@ -152,7 +152,9 @@ def _one_effect(number: int, *, seed: int) -> pd.DataFrame:
         disease = {}
         for name, variable in epidemic.uncertain_variables.items():
             scores = random.standard_normal((1, 4000)) * (spread if name.endswith("_days") else 1)
-            disease[variable] = labelled(epidemic.model.uncertain[name].distribution.quantile(ndtr(scores)))
+            disease[variable] = labelled(
+                epidemic.model.uncertain[name].distribution.quantile(special.ndtr(scores))
+            )
         lower, upper = np.quantile(logs * generation_ratio(epidemic, xr.Dataset(disease)), [0.05, 0.95])
         row |= {
             f"held, with {prior}": lower <= country.effect <= upper,
