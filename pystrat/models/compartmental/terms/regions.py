@@ -56,7 +56,7 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
-def generation_ratio(epidemic: "Epidemic", draws: xr.Dataset) -> np.ndarray:
+def generation_ratio(epidemic: Epidemic, draws: xr.Dataset) -> np.ndarray:
     """Return each draw's generation time (draw, 1) over the median one. A log effect is in proportion to it."""
     spreading, routes = epidemic.system.spreading(), epidemic.first_routes
 
@@ -120,9 +120,8 @@ class OtherRegions(Term):
 
     def common_effects(self, draws: xr.Dataset) -> xr.DataArray:
         """Return the factors (chain, draw, effect) that the regions have in common, to go with one region's draws."""
-        logs = (self.common_mean + self._scores(draws) @ _root(self.common_covariance)) * generation_ratio(
-            self.epidemic, draws
-        )
+        logs = self.common_mean + self._scores(draws) @ _root(self.common_covariance)
+        logs = logs * generation_ratio(self.epidemic, draws)
         return labelled(
             np.exp(logs).reshape(draws.sizes["chain"], -1, len(self.effects)), effect=self.effects
         )
@@ -134,10 +133,8 @@ class OtherRegions(Term):
             mean, sd = term.prior()
             # The cut has stretched only the part of each effect that the region's own counts gave.
             from_prior = np.minimum(logs.var(axis=0) / (sd**2 + 1e-12), 1)
-            stretch, doubt = (
-                generation_ratio(self.epidemic, draws),
-                (self._scores(draws) @ _root(self.confounded))[:, rows],
-            )
+            stretch = generation_ratio(self.epidemic, draws)
+            doubt = (self._scores(draws) @ _root(self.confounded))[:, rows]
             change = doubt * stretch + from_prior * mean * (stretch - 1)
             usual = flat(draws["usual_scaling"]) * np.exp(-term._times(change).mean(axis=(1, 2)))
             draws = draws.assign({term.name: term.stored(logs + change, draws)})
